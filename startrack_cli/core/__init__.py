@@ -1,0 +1,1 @@
+"""Geometry, rotations, the camera model, the k-vector and the data types."""

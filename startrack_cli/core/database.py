@@ -1,0 +1,80 @@
+"""The ground program's tables, as the onboard program holds them in memory."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, TypeVar, cast
+
+from startrack_cli.core.arrays import Floats, Ints
+from startrack_cli.core.catalog import Catalog
+from startrack_cli.core.kvector import KVector
+
+Parameters = Mapping[str, str | int | float]  # how a table was built, kept as root attributes
+Derived = TypeVar("Derived")
+
+ANGLE_STEPS_PER_DEG = 64  # Yee's 10.6 fixed point
+
+
+@dataclass(frozen=True, eq=False)
+class StarTable:
+    """`stars.h5`. Brightest first, so a star's row is also its rank."""
+
+    catalog: Catalog
+    widest_field_deg: Floats  # float32: the widest field in which a star is paired; 0 for none
+    fov_min_deg: float
+    fov_max_deg: float
+    sky_area_sr: float  # the area that the stars spread over, for their density
+    parameters: Parameters = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.catalog)
+
+    @cached_property
+    def vectors(self) -> Floats:
+        return self.catalog.vectors()
+
+
+@dataclass(frozen=True, eq=False)
+class PairTable:
+    """`kvector.h5`: Mortari's S and K, and his I and J as rows of the star table."""
+
+    cosines: KVector  # float64 values
+    i: Ints  # uint16, or uint32 past 65,536 stars
+    j: Ints
+    max_separation_deg: float
+    parameters: Parameters = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.i)
+
+
+@dataclass(frozen=True, eq=False)
+class TriangleTable:
+    """`enclosed-angles.h5`, sorted by the cell of each shape; `core.shape` defines both."""
+
+    stars: Ints  # (n, 3) rows of the star table: the longest side's ends, then the apex
+    angles: Ints  # (n, 3) uint16: the enclosed angles, in 1 / ANGLE_STEPS_PER_DEG, truncated
+    shapes: Ints  # (n, 3) uint16: apex along, apex across, size
+    k: Ints  # uint32: k[c] triangles lie before cell c; size bins * shape_cells ** 2 + 1 long
+    shape_cells: int  # along each axis of the apex's position
+    first_size_bin: int
+    parameters: Parameters = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.stars)
+
+
+@dataclass(frozen=True, eq=False)
+class Database:
+    """A star table with whichever of its derived tables are at hand."""
+
+    stars: StarTable
+    pairs: PairTable | None = None
+    triangles: TriangleTable | None = None
+    _derived: dict[object, Any] = field(default_factory=dict, init=False, repr=False)
+
+    def derived(self, build: Callable[["Database"], Derived]) -> Derived:
+        """What `build` makes of this database (a tree, a grid), made once."""
+        if build not in self._derived:
+            self._derived[build] = build(self)
+        return cast(Derived, self._derived[build])

@@ -1,0 +1,146 @@
+"""What each onboard stage adds to a frame."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+from enum import IntFlag, StrEnum
+from typing import Any
+
+from startrack_cli.core.arrays import Floats, Ints
+from startrack_cli.core.camera import Camera
+from startrack_cli.core.catalog import Catalog
+from startrack_cli.core.geometry import ARCSEC_PER_RAD
+from startrack_cli.core.rotation import Quaternion, matrix_to_pointing, matrix_to_quaternion
+
+
+class Status(StrEnum):
+    OK = "ok"
+    UNREADABLE = "unreadable"
+    TOO_FEW_STARS = "too_few_stars"
+    NO_MATCH = "no_match"
+    TIMEOUT = "timeout"
+
+
+class Cause(StrEnum):
+    """Why a frame has no result, for programs; `Frame.reason` says it for people."""
+
+    UNREADABLE = "unreadable"
+    NO_SPOTS = "no_spots"
+    OVEREXPOSED = "overexposed"
+    TOO_FEW_STARS = "too_few_stars"
+    WRONG_FIELD = "wrong_field"
+    OUTSIDE_DATABASE = "outside_database"
+    WRONG_CAMERA = "wrong_camera"
+    POORLY_SPREAD = "poorly_spread"
+    AMBIGUOUS = "ambiguous"
+    NO_MATCH = "no_match"
+    TIMEOUT = "timeout"
+
+
+class SpotFlag(IntFlag):
+    """Why a spot is trusted less, or was rejected."""
+
+    SATURATED = 1
+    EDGE = 2
+    SHARP = 4  # one pixel holds nearly all its light: a hot pixel or a particle hit
+    BUSY = 8  # its surroundings are not sky
+    BLENDED = 16
+    FAINT = 32  # rejected only: enough better spots were found
+    MASKED = 64  # rejected only
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Spots:
+    """Spots of light, one row each. A user's own centroider may give only the first two."""
+
+    xy_px: Floats  # (n, 2)
+    flux: Floats  # any unit; all ones when not known
+    sigma_px: Floats | None = None  # the centroid's uncertainty, one sigma an axis
+    quality: Floats | None = None  # how sure a star; searches go by this, or else by flux
+    flags: Ints | None = None  # SpotFlag bits
+
+    def __len__(self) -> int:
+        return len(self.flux)
+
+    def take(self, rows: Ints) -> "Spots":
+        return Spots(
+            self.xy_px[rows],
+            self.flux[rows],
+            None if self.sigma_px is None else self.sigma_px[rows],
+            None if self.quality is None else self.quality[rows],
+            None if self.flags is None else self.flags[rows],
+        )
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Detection:
+    """The centroid stage's result."""
+
+    width: int
+    height: int
+    spots: Spots  # best first
+    method: str | None = None  # None when the spots came from outside
+    saturated_share: float = 0.0  # of all pixels
+    rejected: Spots | None = None  # for pictures; not kept in records
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Identification:
+    """The identify stage's result: row n of `stars` is seen as spot `spot[n]`."""
+
+    camera: Camera
+    fitted: tuple[str, ...]  # the camera's terms that came from this frame; empty when held fixed
+    spot: Ints
+    stars: Catalog
+    blend_px: Floats  # how far neighbouring stars may pull each spot
+    false_match_probability: float
+    method: str
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Attitude:
+    """Where a camera points. The covariance is of a small turn about its own x, y and z."""
+
+    camera_to_icrs: Floats
+    covariance_rad2: Floats
+    residual_arcsec: float  # RMS distance between the stars used and their spots
+    stars_used: int
+    method: str
+
+    @property
+    def ra_deg(self) -> float:
+        return matrix_to_pointing(self.camera_to_icrs)[0]
+
+    @property
+    def dec_deg(self) -> float:
+        return matrix_to_pointing(self.camera_to_icrs)[1]
+
+    @property
+    def roll_deg(self) -> float:
+        """The position angle of the camera's up, from north through east."""
+        return matrix_to_pointing(self.camera_to_icrs)[2]
+
+    @property
+    def quaternion_xyzw(self) -> Quaternion:
+        return matrix_to_quaternion(self.camera_to_icrs)
+
+    @property
+    def sigma_arcsec(self) -> tuple[float, float, float]:
+        x, y, z = (math.sqrt(v) * ARCSEC_PER_RAD for v in self.covariance_rad2.diagonal())
+        return x, y, z
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Frame:
+    """One picture on its way through the stages. `attitude` is None unless it is solved."""
+
+    source: str | None = None
+    time: datetime | None = None  # UTC
+    status: Status = Status.OK
+    cause: Cause | None = None
+    reason: str | None = None
+    detection: Detection | None = None
+    identification: Identification | None = None
+    attitude: Attitude | None = None
+    record: Mapping[str, Any] = field(default_factory=dict)  # as read, for fields to pass on

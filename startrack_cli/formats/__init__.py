@@ -1,0 +1,1 @@
+"""All that is read or written: images, records, camera files, catalogues and artifacts."""

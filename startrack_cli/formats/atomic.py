@@ -1,0 +1,43 @@
+"""Files that are written whole or not at all."""
+
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from startrack_cli.core.errors import StartrackError
+
+
+@contextmanager
+def whole_file(path: Path) -> Iterator[Path]:
+    """Yield a scratch path that replaces `path` only if the block finishes.
+
+    The scratch file is made at once, so a path that cannot be written fails before the work.
+    """
+    if path.is_dir():
+        raise StartrackError(f"{path}: is a folder; name a file to write")
+    if path.exists() and not path.is_file():
+        yield path  # a device or a pipe: renaming over it would destroy it
+        return
+    target = Path(os.path.realpath(path))
+    scratch = target.with_name(f".{target.name[:100]}.{os.urandom(4).hex()}.part")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        scratch.touch(exist_ok=False)
+        yield scratch
+        with scratch.open("rb+") as file:
+            os.fsync(file.fileno())
+        if target.exists():
+            shutil.copymode(target, scratch)
+        scratch.replace(target)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno else str(error)
+        raise StartrackError(
+            f"{path}: cannot be written ({cause}); choose another place or make room"
+        ) from error
+    finally:
+        if os.path.lexists(scratch):
+            scratch.unlink()

@@ -1,0 +1,1 @@
+"""The ground program: catalogues in, artifacts out."""

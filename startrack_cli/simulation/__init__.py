@@ -1,0 +1,1 @@
+"""Simulated scenes and frames with known truth."""
