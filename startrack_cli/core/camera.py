@@ -87,8 +87,9 @@ class Camera:
 
     def to_ideal_plane(self, xy_px: Floats) -> tuple[Floats, Floats]:
         """Pixels with the distortion undone, at unit distance; y still follows the rows."""
-        x = seen_x = (xy_px[..., 0] - self.cx) / self.fx
-        y = seen_y = (xy_px[..., 1] - self.cy) / self.fy
+        seen_x: Floats = (xy_px[..., 0] - self.cx) / self.fx
+        seen_y: Floats = (xy_px[..., 1] - self.cy) / self.fy
+        x, y = seen_x, seen_y
         if self.k1 or self.k2 or self.k3 or self.p1 or self.p2:
             for _ in range(UNDISTORT_STEPS):
                 at_x, at_y = self.distort(x, y)

@@ -31,7 +31,7 @@ def matrix_to_pointing(camera_to_icrs: Floats) -> tuple[float, float, float]:
 
 
 def matrix_to_quaternion(matrix: Floats) -> Quaternion:
-    """Scalar last and not negative. Shepperd's choice of the largest term keeps half turns exact."""
+    """Scalar last and not negative. Starting from the largest term keeps half turns exact."""
     (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = matrix.tolist()
     rows = (
         (1 + xx - yy - zz, xy + yx, xz + zx, zy - yz),
