@@ -89,7 +89,8 @@ class Camera:
         """Pixels with the distortion undone, at unit distance; y still follows the rows."""
         seen_x: Floats = (xy_px[..., 0] - self.cx) / self.fx
         seen_y: Floats = (xy_px[..., 1] - self.cy) / self.fy
-        x, y = seen_x, seen_y
+        x: Floats = seen_x
+        y: Floats = seen_y
         if self.k1 or self.k2 or self.k3 or self.p1 or self.p2:
             for _ in range(UNDISTORT_STEPS):
                 at_x, at_y = self.distort(x, y)
@@ -140,3 +141,8 @@ class Optics:
 
 def focal_length_px(width: int, fov_deg: float) -> float:
     return width / 2 / math.tan(math.radians(fov_deg) / 2)
+
+
+def diagonal_deg(fov_deg: float) -> float:
+    """Corner to corner of a square pinhole frame: the most that a landscape frame can span."""
+    return math.degrees(2 * math.atan(math.sqrt(2) * math.tan(math.radians(fov_deg) / 2)))

@@ -78,3 +78,8 @@ class Database:
         if build not in self._derived:
             self._derived[build] = build(self)
         return cast(Derived, self._derived[build])
+
+
+def row_dtype(star_count: int) -> str:
+    """The smallest type that can name any row of a star table."""
+    return "uint16" if star_count <= 65536 else "uint32"
