@@ -1,0 +1,149 @@
+"""Frames with known truth: starlight through a lens onto a noisy sensor."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from startrack_cli.core.arrays import Floats, Pixels
+from startrack_cli.core.camera import Camera
+from startrack_cli.core.catalog import Catalog
+from startrack_cli.core.frame import Spots
+from startrack_cli.core.rotation import rotvec_to_matrix
+from startrack_cli.simulation.scenes import FALSE_ID, Scene, SceneSettings, make_scene
+
+STAMP_SIGMAS = 6.0  # past this even Sirius leaves less than an electron
+SAMPLE_SIGMAS = 0.7  # Gaussians this close along a streak or over a disc blend with no ripple
+MAX_SAMPLES = 2000  # along a streak, or over a disc
+NORMAL_ABOVE_E = 30.0  # photon noise is then near enough normal, and five times quicker to draw
+HOT_SHARE_OF_FULL = (0.05, 1.0)  # a hot pixel's level over the sensor's range
+
+
+@dataclass(frozen=True)
+class RenderSettings:
+    """A lens, a sensor and a sky. Names that end in `_e` are in electrons over the exposure."""
+
+    max_mag: float = 6.0
+    mag6_e: float = 3000.0  # all the light of a star of magnitude 6
+    psf_sigma_px: float = 1.0
+    defocus_radius_px: float = 0.0  # of an even disc, which the Gaussian then softens
+    background_e: float = 100.0  # in each pixel
+    read_noise_e: float = 5.0
+    photon_noise: bool = True
+    gain_e_per_count: float = 1.0
+    bit_depth: int = 16
+    mag_scatter: float = 0.0
+    false_stars: int = 0
+    false_mag_range: tuple[float, float] | None = None
+    hot_pixels: int = 0
+    sensor_seed: int = 0  # hot pixels belong to the sensor, so they stay put from frame to frame
+    exposure_s: float = 0.1  # sets the smear only
+    rate_deg_per_s: tuple[float, float, float] = (0.0, 0.0, 0.0)  # the camera's, about its axes
+
+    @property
+    def full_scale(self) -> int:
+        return (1 << self.bit_depth) - 1
+
+    @property
+    def turn_rad(self) -> Floats:
+        """How far the camera turns during the exposure."""
+        turn: Floats = np.radians(self.rate_deg_per_s) * self.exposure_s
+        return turn
+
+
+class Rendering(NamedTuple):
+    pixels: Pixels  # uint8 up to 8 bits, else uint16
+    scene: Scene  # the true spots at mid-exposure, with flux in counts
+
+
+def render_frame(
+    catalog: Catalog,
+    camera: Camera,
+    camera_to_icrs: Floats,
+    rng: Generator,
+    settings: RenderSettings | None = None,
+) -> Rendering:
+    """Draw the catalogue at its own epoch. `camera_to_icrs` is the attitude at mid-exposure."""
+    settings = settings or RenderSettings()
+    smear_px = float(np.linalg.norm(settings.turn_rad)) * max(camera.fx, camera.fy, camera.width)
+    sky = SceneSettings(
+        settings.max_mag,
+        mag_scatter=settings.mag_scatter,
+        false_stars=settings.false_stars,
+        false_mag_range=settings.false_mag_range,
+    )
+    # Stars just outside the frame spill light into it.
+    margin_px = STAMP_SIGMAS * settings.psf_sigma_px + settings.defocus_radius_px + smear_px
+    scene = make_scene(catalog, camera, camera_to_icrs, rng, sky, margin_px)
+    star_e = settings.mag6_e * 10 ** (-0.4 * (scene.mag - 6))
+    electrons = np.full((camera.height, camera.width), settings.background_e, np.float32)
+    disc_px = _disc_px(settings)
+    for track_px, total_e in zip(_tracks_px(scene, settings, smear_px), star_e, strict=True):
+        points_px = (track_px[np.isfinite(track_px[:, 0]), None] + disc_px).reshape(-1, 2)
+        add_light(electrons, points_px, total_e, settings.psf_sigma_px)
+    on = camera.contains(scene.spots.xy_px)
+    spots = Spots(scene.spots.xy_px[on], star_e[on] / settings.gain_e_per_count)
+    truth = replace(
+        scene, spots=spots, ids=scene.ids[on], mag=scene.mag[on], displaced=scene.displaced[on]
+    )
+    return Rendering(read_out(electrons, rng, settings), truth)
+
+
+def add_light(electrons: Floats, points_px: Floats, total_e: float, sigma_px: float) -> None:
+    """Share `total_e` among Gaussians at the (n, 2) points, each integrated over the pixels."""
+    from scipy.special import ndtr
+
+    if not len(points_px):
+        return
+    reach_px, size_px = STAMP_SIGMAS * sigma_px, electrons.shape[::-1]
+    first = np.clip(np.floor(points_px.min(axis=0) - reach_px), 0, size_px).astype(int)
+    stop = np.clip(np.ceil(points_px.max(axis=0) + reach_px) + 1, 0, size_px).astype(int)
+    in_columns, in_rows = (
+        np.diff(ndtr((np.arange(low, high + 1) - 0.5 - centres[:, None]) / sigma_px))
+        for low, high, centres in zip(first, stop, points_px.T, strict=True)
+    )
+    stamp = in_rows.T @ in_columns * (total_e / len(points_px))
+    electrons[first[1] : stop[1], first[0] : stop[0]] += stamp
+
+
+def read_out(electrons: Floats, rng: Generator, settings: RenderSettings) -> Pixels:
+    """From the mean light in each pixel to the counts that the sensor reports."""
+    variance: Floats | float = settings.read_noise_e**2
+    if settings.photon_noise and settings.background_e >= NORMAL_ABOVE_E:
+        variance = electrons + variance
+    elif settings.photon_noise:
+        electrons = rng.poisson(np.minimum(electrons, 1e15)).astype(np.float32)
+    noise = variance**0.5 * rng.standard_normal(electrons.shape, np.float32)
+    counts = (electrons + noise) / settings.gain_e_per_count
+    sensor = np.random.default_rng(settings.sensor_seed)
+    hot = sensor.choice(counts.size, min(settings.hot_pixels, counts.size), replace=False)
+    counts.flat[hot] += sensor.uniform(*HOT_SHARE_OF_FULL, len(hot)) * settings.full_scale
+    stored = np.uint8 if settings.bit_depth <= 8 else np.uint16
+    pixels: Pixels = np.rint(counts).clip(0, settings.full_scale).astype(stored)
+    return pixels
+
+
+def _tracks_px(scene: Scene, settings: RenderSettings, smear_px: float) -> Floats:
+    """Where each spot is at even times through the exposure: (spots, times, 2)."""
+    xy_px = scene.spots.xy_px
+    if not smear_px:
+        return xy_px[:, None]
+    steps = min(math.ceil(smear_px / (SAMPLE_SIGMAS * settings.psf_sigma_px)) + 1, MAX_SAMPLES)
+    times = (np.arange(steps) + 0.5) / steps - 0.5
+    turns = np.stack([rotvec_to_matrix(time * settings.turn_rad) for time in times])
+    tracks_px = scene.camera.project(scene.camera.unproject(xy_px) @ turns).swapaxes(0, 1)
+    # A false star turns with the camera, as a glint or a particle hit would.
+    return np.where((scene.ids == FALSE_ID)[:, None, None], xy_px[:, None], tracks_px)
+
+
+def _disc_px(settings: RenderSettings) -> Floats:
+    """Offsets that cover the defocused disc evenly, with their mean at zero."""
+    spacing_px = SAMPLE_SIGMAS * settings.psf_sigma_px
+    area_px2 = math.pi * settings.defocus_radius_px**2
+    count = min(max(math.ceil(area_px2 / spacing_px**2), 16), MAX_SAMPLES) if area_px2 else 1
+    steps = np.arange(count) + 0.5
+    spiral = np.sqrt(steps / count) * np.exp(1j * math.pi * (3 - math.sqrt(5)) * steps)
+    spiral = settings.defocus_radius_px * (spiral - spiral.mean())
+    return np.column_stack([spiral.real, spiral.imag])
