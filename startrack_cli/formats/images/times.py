@@ -1,0 +1,89 @@
+"""When a picture was taken. A time with no zone is read as UTC."""
+
+import os
+import re
+from datetime import UTC, datetime, timedelta
+
+from PIL import ExifTags, Image
+
+from startrack_cli.core.errors import StartrackError, UnreadableFrameError
+
+DATE_AND_CLOCK = re.compile(r"(\d{4})[-:/]?(\d\d)[-:/]?(\d\d)[T ](\d\d:?\d\d.*?)(?: ?UTC?)?", re.I)
+SECONDS_AHEAD_OF_TAI = {"TAI": 0.0, "TT": 32.184, "TDT": 32.184, "TDB": 32.184, "GPS": -19.0}
+
+
+def parse_time(text: object) -> datetime | None:
+    """An ISO 8601 or EXIF date with its time of day, in UTC; None for anything else."""
+    found = DATE_AND_CLOCK.fullmatch(text.strip(" \0")) if isinstance(text, str) else None
+    if found is None:
+        return None
+    year, month, day, clock = found.groups()
+    clock, leap_seconds = re.subn(r"^(\d\d:\d\d):60", r"\1:59", clock.upper())
+    try:
+        time = datetime.fromisoformat(f"{year}-{month}-{day}T{clock}")
+        return _in_utc(time) + timedelta(seconds=leap_seconds)
+    except (ValueError, OverflowError):
+        return None
+
+
+def to_utc(time: datetime, scale: str) -> datetime | None:
+    """A reading of the clock that FITS calls `scale`, as UTC; None if that clock is unknown."""
+    scale = scale.strip().upper()
+    if scale in ("", "UTC", "UT", "UT1", "GMT"):
+        return time
+    if scale not in SECONDS_AHEAD_OF_TAI:
+        return None
+    import erfa
+
+    tai = utc = time - timedelta(seconds=SECONDS_AHEAD_OF_TAI[scale])
+    for _ in range(2):  # the table of leap seconds goes by the UTC date
+        utc = tai - timedelta(seconds=float(erfa.dat(utc.year, utc.month, utc.day, 0.0)))
+    return utc
+
+
+def exif_time(image: Image.Image) -> datetime | None:
+    """DateTimeOriginal. The plain DateTime tag is when the file last changed, so is not used."""
+    try:
+        tags = {**image.getexif(), **image.getexif().get_ifd(ExifTags.IFD.Exif)}
+    except Exception:  # damaged metadata must not cost the picture
+        return None
+    taken, fraction, zone = (
+        str(tags.get(ExifTags.Base[name], "")).strip(" \0")
+        for name in ("DateTimeOriginal", "SubsecTimeOriginal", "OffsetTimeOriginal")
+    )
+    fraction = f".{fraction}" if fraction.isdigit() else ""
+    return parse_time(taken + fraction + (zone if zone.startswith(("+", "-")) else ""))
+
+
+def check_time_format(time_format: str) -> None:
+    """Refuse a `--time-from-name` format that could never give a date."""
+    sample = datetime(2021, 11, 23, tzinfo=UTC)
+    try:
+        if datetime.strptime(sample.strftime(time_format), time_format).date() == sample.date():
+            return
+    except (ValueError, re.error):
+        pass
+    raise StartrackError(
+        f"--time-from-name {time_format!r} does not give a year, month and day;"
+        " write it like %Y-%m-%d_%H_%M_%S"
+    )
+
+
+def time_in_name(path: str, time_format: str) -> datetime:
+    """The longest part of a file's name that fits a strptime format, never cutting a number."""
+    name = os.path.basename(path)
+    cuts = [at for at in range(len(name) + 1) if at == 0 or not name[at - 1 : at + 1].isdigit()]
+    cuts.append(len(name))
+    parts = (name[start:stop] for start in cuts for stop in cuts if start < stop)
+    for part in sorted(parts, key=len, reverse=True):
+        try:
+            return _in_utc(datetime.strptime(part, time_format))
+        except (ValueError, OverflowError, re.error):
+            continue
+    raise UnreadableFrameError(
+        f"its name holds no time like {time_format!r}; change --time-from-name or leave it out"
+    )
+
+
+def _in_utc(time: datetime) -> datetime:
+    return time.replace(tzinfo=UTC) if time.tzinfo is None else time.astimezone(UTC)
