@@ -81,7 +81,7 @@ TRIANGLES = Kind(
 def write_stars(path: Path, stars: StarTable) -> str:
     """Write the table and return its checksum, which the tables derived from it must name."""
     catalog = stars.catalog
-    attributes = {
+    attributes: Parameters = {
         "catalog": catalog.name,
         "id_prefix": catalog.id_prefix,
         "epoch_year": float(catalog.epoch_year),
@@ -136,7 +136,10 @@ def star_table(artifact: Artifact) -> StarTable:
         str(artifact.attributes.get("catalog", "")),
         str(artifact.attributes.get("id_prefix", "")),
         number("epoch_year"),
-        *(data[name] for name in ("id", "ra_deg", "dec_deg", "mag")),
+        data["id"],
+        data["ra_deg"],
+        data["dec_deg"],
+        data["mag"],
         data["pm_mas_per_year"],
         data["b_minus_v"],
     )
