@@ -2,7 +2,7 @@
 
 import os
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -41,3 +41,12 @@ def whole_file(path: Path) -> Iterator[Path]:
     finally:
         if os.path.lexists(scratch):
             scratch.unlink()
+
+
+def refuse_overwrite(output: Path | None, inputs: Iterable[str | Path | None]) -> None:
+    """Stop if `output` is one of the `inputs`, under any name or link."""
+    if output is None or not os.path.isfile(output):
+        return
+    for given in inputs:
+        if given is not None and os.path.isfile(given) and os.path.samefile(output, given):
+            raise StartrackError(f"{output}: is also an input; name another file to write")

@@ -1,0 +1,129 @@
+"""The `startrack` command: finds the subcommand, and turns errors into one line and a status."""
+
+import importlib
+import importlib.util
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import click
+
+from startrack_cli import __version__
+from startrack_cli.cli.terminal import say
+from startrack_cli.core.errors import StartrackError
+
+SECTIONS = {
+    "Ground program": ("build-db", "build-kvector", "build-enclosed-angles", "build-triplets"),
+    "Onboard program": ("centroid", "identify", "attitude", "solve"),
+    "Tools": ("inspect", "simulate", "calibrate", "evaluate", "report", "export-flight"),
+}
+EXIT_CANNOT_GO_ON = 2
+EXIT_INTERRUPTED = 130  # the shell's own number for Ctrl-C
+
+
+class Commands(click.Group):
+    """Imports only the subcommand that runs, so that each starts quickly."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return [name for names in SECTIONS.values() for name in names]
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        module = f"startrack_cli.cli.{cmd_name.replace('-', '_')}"
+        if cmd_name not in self.list_commands(ctx) or not importlib.util.find_spec(module):
+            return None
+        command: click.Command = importlib.import_module(module).command
+        return command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        width = max(map(len, self.list_commands(ctx)))
+        for title, names in SECTIONS.items():
+            rows = [
+                (name.ljust(width), command.get_short_help_str(limit=120))
+                for name in names
+                if (command := self.get_command(ctx, name))
+            ]
+            with formatter.section(title):
+                formatter.write_dl(rows)
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        with plain_errors():
+            return super().parse_args(ctx, args)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        # The matrices here are tiny: BLAS threads only slow the start and fight with --jobs.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        with plain_errors():
+            try:
+                return super().invoke(ctx)
+            finally:
+                sys.stdout.flush()  # a closed pipe or a full disk shows here, not at exit
+
+
+@contextmanager
+def plain_errors() -> Iterator[None]:
+    """End the run with one line on standard error, in place of a traceback."""
+    try:
+        yield
+    except click.exceptions.NoArgsIsHelpError:
+        raise
+    except click.UsageError as error:
+        path = error.ctx.command_path if error.ctx else "startrack"
+        _stop(f"{error.format_message().rstrip('.')}; see `{path} --help`")
+    except StartrackError as error:
+        _stop(str(error))
+    except BrokenPipeError:
+        _discard_stdout()
+        sys.exit(0)
+    except OSError as error:
+        if error.filename is None:
+            _discard_stdout()
+        name = error.filename or "output"
+        _stop(f"{name}: {error.strerror or error}; check the path and the free space")
+    except MemoryError:
+        _stop("out of memory; use fewer --jobs or a smaller input")
+    except KeyboardInterrupt:
+        _stop("interrupted", EXIT_INTERRUPTED)
+
+
+def _stop(message: str, status: int = EXIT_CANNOT_GO_ON) -> None:
+    say("startrack: " + " ".join(line.strip() for line in message.splitlines()))
+    sys.exit(status)
+
+
+def _discard_stdout() -> None:
+    """Python flushes once more at exit, and would complain a second time."""
+    with suppress(OSError, ValueError):
+        descriptor = sys.stdout.fileno()
+        os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
+
+
+def _show_version(ctx: click.Context, _: click.Parameter, wanted: bool) -> None:
+    if wanted:
+        from startrack_cli.onboard.backend import backend_name
+
+        click.echo(f"startrack {__version__} ({backend_name()} backend)")
+        ctx.exit()
+
+
+@click.group(
+    "startrack",
+    cls=Commands,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    epilog="\b\nExample:\n  startrack solve frames/",
+)
+@click.option(
+    "--version",
+    is_flag=True,
+    is_eager=True,
+    expose_value=False,
+    callback=_show_version,
+    help="Show the version and the live backend, and exit.",
+)
+def main() -> None:
+    """A star tracker: pictures of the night sky go in, the camera's attitude comes out.
+
+    Exit status: 0, every frame got its result; 1, some did not; 2, the run could not start or go
+    on.
+    """
