@@ -44,8 +44,9 @@ class Commands(click.Group):
                 for name in names
                 if (command := self.get_command(ctx, name))
             ]
-            with formatter.section(title):
-                formatter.write_dl(rows)
+            if rows:
+                with formatter.section(title):
+                    formatter.write_dl(rows)
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         with plain_errors():
