@@ -19,7 +19,6 @@ from startrack_cli.core.geometry import (
 )
 from startrack_cli.ground.circles import brightest_in_circles, sky_area_sr, stars_to_consider
 
-RECIPE_VERSION = 1  # raise when a builder's output changes, so that caches are made anew
 DEFAULT_EPOCH_YEAR = 2027.0
 MERGE_SHARE_OF_FIELD = 1e-3  # a pixel of a typical sensor
 MAX_MERGED_PAIRS = 20_000_000
