@@ -12,6 +12,7 @@ from typing import BinaryIO
 from startrack_cli.core.errors import StartrackError
 
 MAX_LINE_CHARS = 16_000_000  # a record of 100,000 spots fits
+SHOWN_CHARS = 40
 CHUNK_BYTES = 1 << 16
 GZIP_MAGIC = b"\x1f\x8b"
 GZIP_WBITS = 31  # zlib's code for a gzip wrapper
@@ -27,6 +28,11 @@ Line = tuple[int, str]  # its number, from 1, and its text without the line end
 
 class LongLine(str):
     """Stands for a line past the length limit. Its text is the message to show."""
+
+
+def shown(text: str) -> str:
+    """A user's text as a message quotes it: short, and on one line."""
+    return repr(text if len(text) <= SHOWN_CHARS else text[:SHOWN_CHARS] + "...")
 
 
 @contextmanager

@@ -1,0 +1,182 @@
+"""The camera file: OpenCV's lens model as TOML."""
+
+import difflib
+import math
+import re
+import tomllib
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from startrack_cli.core.camera import MAX_FOV_DEG, Camera
+from startrack_cli.core.errors import StartrackError
+from startrack_cli.formats.atomic import whole_file
+from startrack_cli.formats.text import open_input, read_lines, shown
+
+KEYS = tuple(field.name for field in fields(Camera))
+REQUIRED_KEYS = ("width", "height", "fx", "fy", "cx", "cy")
+DERIVED_KEY = "fov_deg"  # records carry it beside the others, and people copy it from there
+MAX_FILE_CHARS = 100_000
+MAX_SIDE_PX = 1_000_000
+MAX_VALUE = 1e9  # beyond any lens, and small enough that the model's powers stay finite
+MAX_PIXEL_ASPECT = 10.0
+FOV_AGREEMENT = 0.01  # a share: room for rounding
+ROUND_TRIP_PX = 0.01  # a lens that cannot be undone this well has folded back
+DECIMAL_COMMA = re.compile(r"^(\s*\w+\s*=\s*[-+]?\d+),(\d+)((?:[eE][-+]?\d+)?\s*(?:#.*)?)$")
+CAPITAL_TRUTH = re.compile(r"^\s*\w+\s*=\s*(?:true|false)\s*(?:#.*)?$", re.IGNORECASE)
+
+
+def read_camera(path: Path | str) -> Camera:
+    return possible_camera(read_toml(Path(path)), str(path))
+
+
+def write_camera(path: Path | str, camera: Camera, comments: Iterable[str] = ()) -> None:
+    lines = [
+        "# " + "".join(char if char.isprintable() else "?" for char in line)
+        for comment in comments
+        for line in comment.splitlines()
+    ]
+    lines += [f"{key} = {str(value).lower()}" for key, value in camera_keys(camera).items()]
+    with whole_file(Path(path)) as scratch:
+        scratch.write_text("\n".join(lines) + "\n", encoding="utf-8")
+
+
+def camera_keys(camera: Camera) -> dict[str, Any]:
+    """The file's keys as plain Python values. What is not known is left out."""
+    kinds = {"width": int, "height": int, "mirrored": bool}
+    known = ((key, value) for key, value in asdict(camera).items() if value is not None)
+    return {key: kinds.get(key, float)(value) for key, value in known}
+
+
+def camera_from_keys(mapping: Mapping[str, Any], name: str) -> Camera:
+    """A camera from one table of a file, or from a record. Messages begin with `name`."""
+    keys = known_keys(mapping, (*KEYS, DERIVED_KEY), name)
+    if missing := [key for key in REQUIRED_KEYS if key not in keys]:
+        raise StartrackError(
+            f"{name}: lacks {', '.join(missing)}; a camera needs {', '.join(REQUIRED_KEYS)},"
+            " in pixels (startrack calibrate writes them)"
+        )
+    values = {key: _checked_value(key, value, name) for key, value in keys.items()}
+    values.pop(DERIVED_KEY, None)
+    return Camera(**values)
+
+
+def possible_camera(mapping: Mapping[str, Any], name: str) -> Camera:
+    """`camera_from_keys` for values that a person gave: the lens must be one that can exist."""
+    camera = camera_from_keys(mapping, name)
+    stated_deg = known_keys(mapping, (*KEYS, DERIVED_KEY), name).get(DERIVED_KEY)
+    fault = _lens_fault(camera)
+    if not fault and stated_deg and abs(stated_deg / camera.fov_deg - 1) > FOV_AGREEMENT:
+        fault = (
+            f"fov_deg is {stated_deg:g}, but the other keys give {camera.fov_deg:.4g};"
+            " change fx and fy, or remove fov_deg"
+        )
+    if fault:
+        raise StartrackError(f"{name}: {fault}")
+    return camera
+
+
+def known_keys(mapping: Mapping[str, Any], allowed: Collection[str], name: str) -> dict[str, Any]:
+    """A table with its keys in lower case and without nulls; any other key is refused."""
+    if not isinstance(mapping, Mapping):
+        raise StartrackError(f"{name}: is not a table; give the keys {', '.join(allowed)}")
+    keys: dict[str, Any] = {}
+    for given, value in mapping.items():
+        key = given.lower()
+        if key not in allowed:
+            near = difflib.get_close_matches(key, allowed, 1)
+            cure = f"did you mean {near[0]}?" if near else f"the keys are {', '.join(allowed)}"
+            raise StartrackError(f"{name}: unknown key {shown(given)}; {cure}")
+        if key in keys:
+            raise StartrackError(f"{name}: {key} is given twice; remove one")
+        if value is not None:
+            keys[key] = value
+    return keys
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """A small TOML file in any encoding. Decimal commas and True are read as they are meant."""
+    lines: list[str] = []
+    size = 0
+    with open_input(path) as stream:
+        for number, line in read_lines(stream, str(path), max_chars=MAX_FILE_CHARS):
+            lines.append(_as_toml(line, f"{path}: line {number}"))
+            if (size := size + len(line) + 1) > MAX_FILE_CHARS:
+                raise StartrackError(
+                    f"{path}: is over the limit of {MAX_FILE_CHARS:,} characters;"
+                    " check that this is the camera file"
+                )
+    try:
+        return tomllib.loads("\n".join(lines) + "\n")
+    except (ValueError, RecursionError) as error:
+        raise StartrackError(
+            f"{path}: is not TOML: {str(error)[:120]}; write one key a line, like fx = 2903.7,"
+            " and begin other text with #"
+        ) from None
+
+
+def _as_toml(line: str, where: str) -> str:
+    if CAPITAL_TRUTH.match(line):
+        return line.lower()
+    if not (found := DECIMAL_COMMA.match(line)):
+        return line
+    if len(found[2]) == 3 and re.search(r"=\s*[-+]?[1-9]\d{0,2}$", found[1]):
+        raise StartrackError(
+            f"{where}: the comma in {shown(line)} may mark thousands or decimals;"
+            " remove it, or write a point"
+        )
+    return f"{found[1]}.{found[2]}{found[3]}"
+
+
+def _checked_value(key: str, value: Any, name: str) -> Any:
+    is_number = type(value) in (int, float) and abs(value) <= MAX_VALUE
+    if key == "mirrored":
+        if isinstance(value, bool):
+            return value
+        wanted = "true or false"
+    elif key in ("width", "height"):
+        if is_number and 1 <= value <= MAX_SIDE_PX and value == int(value):
+            return int(value)
+        wanted = f"a whole number of pixels, from 1 to {MAX_SIDE_PX:,}"
+    elif key in ("fx", "fy", "noise_px", DERIVED_KEY):
+        if is_number and value >= 1 / MAX_VALUE:
+            return float(value)
+        wanted = "a positive number" + (" (set mirrored to flip the rows)" if key == "fy" else "")
+    else:
+        if is_number:
+            return float(value)
+        wanted = "a number"
+    if isinstance(value, str):
+        wanted += ", without quotes"
+    raise StartrackError(f"{name}: {key} is {shown(str(value))}; it must be {wanted}")
+
+
+def _lens_fault(camera: Camera) -> str | None:
+    size = np.array([camera.width, camera.height])
+    half_diagonal = math.hypot(camera.width / camera.fx, camera.height / camera.fy) / 2
+    if half_diagonal > math.tan(math.radians(MAX_FOV_DEG) / 2):
+        return (
+            f"fx = {camera.fx:g} and fy = {camera.fy:g} give a field over {MAX_FOV_DEG:g} degrees;"
+            " they are in pixels: divide the focal length by the pixel size"
+        )
+    if not 1 / MAX_PIXEL_ASPECT <= camera.fx / camera.fy <= MAX_PIXEL_ASPECT:
+        return f"fx = {camera.fx:g} and fy = {camera.fy:g} are too far apart; check them"
+    # A cropped sensor may have its axis off the picture, so this bound is loose.
+    off_axis = math.hypot(camera.cx / camera.fx, camera.cy / camera.fy)
+    if off_axis > half_diagonal + 1 or (0 < camera.cx < 1 and 0 < camera.cy < 1 < size.min() / 8):
+        return (
+            f"cx = {camera.cx:g} and cy = {camera.cy:g} are no place for the lens's axis; they are"
+            f" in pixels, and the centre is {(size[0] - 1) / 2:g}, {(size[1] - 1) / 2:g}"
+        )
+    grid_px = np.mgrid[0:1:17j, 0:1:17j].reshape(2, -1).T * (size - 1)
+    with np.errstate(all="ignore"):
+        missed_px = np.abs(camera.project(camera.unproject(grid_px)) - grid_px)
+    if not (missed_px < ROUND_TRIP_PX).all():
+        return (
+            "the distortion folds back inside the picture; check that k1, k2, p1, p2 and k3 are"
+            " OpenCV's, or calibrate again with fewer terms"
+        )
+    return None
