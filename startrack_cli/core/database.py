@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeVar, cast
 
+import numpy as np
+
 from startrack_cli.core.arrays import Floats, Ints
 from startrack_cli.core.catalog import Catalog
 from startrack_cli.core.kvector import KVector
@@ -49,6 +51,17 @@ class PairTable:
 
 
 @dataclass(frozen=True, eq=False)
+class ComponentTable:
+    """Also in `kvector.h5`: the paired stars sorted by x, by y and by z (Mortari 1999, eq. 18)."""
+
+    axes: tuple[KVector, ...]  # his Kx, Ky and Kz
+    rows: Ints  # (n, 3) rows of the star table: his Ix, Iy and Iz
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+
+@dataclass(frozen=True, eq=False)
 class TriangleTable:
     """`enclosed-angles.h5`, sorted by the cell of each shape; `core.shape` defines both."""
 
@@ -63,6 +76,41 @@ class TriangleTable:
     def __len__(self) -> int:
         return len(self.stars)
 
+    def sides_deg(self, stars: StarTable) -> Floats:
+        """(n, 3): the side opposite each corner."""
+        sides = np.empty(self.stars.shape)
+        for corner in range(3):
+            ends = self.stars[:, corner - 1], self.stars[:, corner - 2]
+            chord2 = sum((axis[ends[0]] - axis[ends[1]]) ** 2 for axis in stars.vectors.T)
+            sides[:, corner] = np.degrees(2 * np.arcsin(np.minimum(np.sqrt(chord2) / 2, 1)))
+        return sides
+
+
+@dataclass(frozen=True, eq=False)
+class FixedPointTables:
+    """Also in `enclosed-angles.h5`: what an integer processor looks up (Yee 1999, 3.3)."""
+
+    sides: Ints  # (triangles, 3) int16, 6.10 degrees: opposite each corner; -1 if it does not fit
+    vectors: Ints  # (stars, 3) int32, 2.30
+    cosine: Ints  # uint16, 1.15: of every 6.10 angle from 0
+    separation_arccos: Ints  # int16, 6.10: of every 1.15 cosine whose angle fits, up to 1
+    rotation_arccos: Ints  # int16, 10.6: of every 1.15 cosine from 0 to 1
+
+
+@dataclass(frozen=True, eq=False)
+class TripletTable:
+    """`triplets.h5`: every class of Liebe's triangular feature that each star may show."""
+
+    features: Ints  # uint32, ascending; `core.triplet` packs the three classes
+    star: Ints  # rows of the star table
+    distance_step_deg: float
+    angle_step_deg: float
+    limit_mag: float  # the detection limit that the table expects
+    parameters: Parameters = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.star)
+
 
 @dataclass(frozen=True, eq=False)
 class Database:
@@ -71,6 +119,9 @@ class Database:
     stars: StarTable
     pairs: PairTable | None = None
     triangles: TriangleTable | None = None
+    components: ComponentTable | None = None
+    fixed_point: FixedPointTables | None = None
+    triplets: TripletTable | None = None
     _derived: dict[object, Any] = field(default_factory=dict, init=False, repr=False)
 
     def derived(self, build: Callable[["Database"], Derived]) -> Derived:

@@ -7,16 +7,19 @@ from pathlib import Path
 
 import numpy as np
 
-from startrack_cli.core import shape
+from startrack_cli.core import fixed_point, shape
 from startrack_cli.core.arrays import Ints
 from startrack_cli.core.catalog import Catalog
 from startrack_cli.core.database import (
     ANGLE_STEPS_PER_DEG,
+    ComponentTable,
     Database,
+    FixedPointTables,
     PairTable,
     Parameters,
     StarTable,
     TriangleTable,
+    TripletTable,
 )
 from startrack_cli.core.errors import StartrackError
 from startrack_cli.core.kvector import KVector
@@ -33,6 +36,25 @@ FLOAT = ("float64",)
 ROW = ("uint32", "uint16")
 STAR_ROW = "row of stars.h5, from 0"
 K_VECTOR = Column("k", ("uint32",), "rows", per_row=False)
+
+
+def _extra(name: str, dtypes: tuple[str, ...], units: str, *row_shape: int) -> Column:
+    """A dataset that one of the papers' methods adds to an artifact."""
+    return Column(name, dtypes, units, row_shape, per_row=False, optional=True)
+
+
+COMPONENTS = (
+    _extra("component_values", FLOAT, "1", 3),
+    _extra("component_stars", ROW, STAR_ROW, 3),
+    _extra("component_k", ("uint32",), "rows", 3),
+)
+FIXED_POINT = (
+    _extra("fixed_sides", ("int16",), "1/1024 deg", 3),
+    _extra("fixed_vectors", ("int32",), "1/2^30", 3),
+    _extra("fixed_cosine", ("uint16",), "1/32768"),
+    _extra("fixed_separation_arccos", ("int16",), "1/1024 deg"),
+    _extra("fixed_rotation_arccos", ("int16",), "1/64 deg"),
+)
 
 STARS = Kind(
     "startrack.stars",
@@ -57,6 +79,7 @@ PAIRS = Kind(
         Column("j", ROW, STAR_ROW),
         Column("cosine", FLOAT, "1"),
         K_VECTOR,
+        *COMPONENTS,
     ),
 )
 TRIANGLES = Kind(
@@ -74,6 +97,16 @@ TRIANGLES = Kind(
             (3,),
         ),
         K_VECTOR,
+        *FIXED_POINT,
+    ),
+)
+TRIPLETS = Kind(
+    "startrack.triplets",
+    "triplets.h5",
+    "build-triplets",
+    (
+        Column("feature", ("uint32",), "classes: first * 2^20 + second * 2^8 + angle"),
+        Column("star", ROW, STAR_ROW),
     ),
 )
 
@@ -101,25 +134,48 @@ def write_stars(path: Path, stars: StarTable) -> str:
     return write_artifact(path, STARS, {**stars.parameters, **attributes}, datasets)
 
 
-def write_pairs(path: Path, pairs: PairTable, stars_checksum: str) -> str:
-    attributes: Parameters = {
+def write_pairs(
+    path: Path, pairs: PairTable, stars_checksum: str, components: ComponentTable | None = None
+) -> str:
+    attributes: dict[str, str | float] = {
         "stars_checksum": stars_checksum,
         "max_separation_deg": float(pairs.max_separation_deg),
         "k_intercept": pairs.cosines.intercept,
         "k_slope": pairs.cosines.slope,
     }
     datasets = {"i": pairs.i, "j": pairs.j, "cosine": pairs.cosines.values, "k": pairs.cosines.k}
+    if components is not None:
+        datasets["component_values"] = np.column_stack([axis.values for axis in components.axes])
+        datasets["component_stars"] = components.rows
+        datasets["component_k"] = np.column_stack([axis.k for axis in components.axes])
+        for name, axis in zip("xyz", components.axes, strict=True):
+            attributes |= {f"{name}_intercept": axis.intercept, f"{name}_slope": axis.slope}
     return write_artifact(path, PAIRS, {**pairs.parameters, **attributes}, datasets)
 
 
-def write_triangles(path: Path, triangles: TriangleTable, stars_checksum: str) -> str:
+def write_triangles(
+    path: Path, triangles: TriangleTable, stars_checksum: str, fixed: FixedPointTables | None = None
+) -> str:
     attributes: Parameters = {
         "stars_checksum": stars_checksum,
         "shape_cells": triangles.shape_cells,
         "first_size_bin": triangles.first_size_bin,
     }
     datasets = {name: getattr(triangles, name) for name in ("stars", "angles", "shapes", "k")}
+    if fixed is not None:
+        datasets |= {f"fixed_{name}": table for name, table in vars(fixed).items()}
     return write_artifact(path, TRIANGLES, {**triangles.parameters, **attributes}, datasets)
+
+
+def write_triplets(path: Path, triplets: TripletTable, stars_checksum: str) -> str:
+    attributes: Parameters = {
+        "stars_checksum": stars_checksum,
+        "distance_step_deg": float(triplets.distance_step_deg),
+        "angle_step_deg": float(triplets.angle_step_deg),
+        "limit_mag": float(triplets.limit_mag),
+    }
+    datasets = {"feature": triplets.features, "star": triplets.star}
+    return write_artifact(path, TRIPLETS, {**triplets.parameters, **attributes}, datasets)
 
 
 def star_table(artifact: Artifact) -> StarTable:
@@ -149,7 +205,7 @@ def star_table(artifact: Artifact) -> StarTable:
 
 def pair_table(artifact: Artifact, star_count: int) -> PairTable:
     i, j, values, k = (artifact.datasets[name] for name in ("i", "j", "cosine", "k"))
-    _check_indexes(artifact, star_count, i, j)
+    _check_indexes(artifact, star_count, i, j, k=k)
     artifact.require((values[1:] >= values[:-1]).all(), "its cosines are out of order")
     artifact.require(artifact.number("k_slope") > 0, "k_slope is not positive")
     cosines = KVector(values, k, artifact.number("k_intercept"), artifact.number("k_slope"))
@@ -158,7 +214,7 @@ def pair_table(artifact: Artifact, star_count: int) -> PairTable:
 
 def triangle_table(artifact: Artifact, star_count: int) -> TriangleTable:
     stars, angles, shapes, k = (artifact.datasets[n] for n in ("stars", "angles", "shapes", "k"))
-    _check_indexes(artifact, star_count, stars)
+    _check_indexes(artifact, star_count, stars, k=k)
     cells, first_bin = int(artifact.number("shape_cells")), int(artifact.number("first_size_bin"))
     artifact.require(cells > 0 and (len(k) - 1) % cells**2 == 0, "k does not fit shape_cells")
     last_bin = first_bin + (len(k) - 1) // cells**2
@@ -168,9 +224,43 @@ def triangle_table(artifact: Artifact, star_count: int) -> TriangleTable:
     return TriangleTable(stars, angles, shapes, k, cells, first_bin, artifact.attributes)
 
 
+def component_table(artifact: Artifact, star_count: int) -> ComponentTable | None:
+    if not _holds(artifact, COMPONENTS):
+        return None
+    values, rows, k = (artifact.datasets[column.name] for column in COMPONENTS)
+    artifact.require(len(values) == len(rows), "its components differ in length")
+    artifact.require((values[1:] >= values[:-1]).all(), "its components are out of order")
+    axes = []
+    for column, name in enumerate("xyz"):
+        _check_indexes(artifact, star_count, rows, k=k[:, column])
+        line = artifact.number(f"{name}_intercept"), artifact.number(f"{name}_slope")
+        artifact.require(line[1] > 0, f"{name}_slope is not positive")
+        axes.append(KVector(values[:, column], k[:, column], *line))
+    return ComponentTable(tuple(axes), rows)
+
+
+def fixed_point_tables(artifact: Artifact, star_count: int) -> FixedPointTables | None:
+    if not _holds(artifact, FIXED_POINT):
+        return None
+    tables = [artifact.datasets[column.name] for column in FIXED_POINT]
+    lengths = [len(artifact.datasets["stars"]), star_count, *fixed_point.TABLE_LENGTHS]
+    artifact.require(list(map(len, tables)) == lengths, "a fixed-point table has the wrong length")
+    return FixedPointTables(*tables)
+
+
+def triplet_table(artifact: Artifact, star_count: int) -> TripletTable:
+    features, star = artifact.datasets["feature"], artifact.datasets["star"]
+    _check_stars(artifact, star_count, star)
+    artifact.require((features[1:] >= features[:-1]).all(), "its features are out of order")
+    steps_deg = artifact.number("distance_step_deg"), artifact.number("angle_step_deg")
+    artifact.require(min(steps_deg) > 0, "a step is not positive")
+    limit_mag = artifact.number("limit_mag")
+    return TripletTable(features, star, *steps_deg, limit_mag, artifact.attributes)
+
+
 @dataclass(frozen=True)
 class DerivedKind:
-    """An artifact made from a stars.h5, and the field of `Database` that it fills."""
+    """An artifact made from a stars.h5, and a field of `Database` that it fills."""
 
     kind: Kind
     field: str
@@ -180,6 +270,11 @@ class DerivedKind:
 DERIVED = (
     DerivedKind(PAIRS, "pairs", pair_table),
     DerivedKind(TRIANGLES, "triangles", triangle_table),
+    DerivedKind(TRIPLETS, "triplets", triplet_table),
+)
+EXTRAS = (
+    DerivedKind(PAIRS, "components", component_table),
+    DerivedKind(TRIANGLES, "fixed_point", fixed_point_tables),
 )
 KINDS = (STARS, *(derived.kind for derived in DERIVED))
 
@@ -213,8 +308,9 @@ def assemble(stars: Artifact, *others: Artifact) -> Database:
                 f"{artifact.path}: is stale: it was built from other stars than {stars.path}; "
                 f"run `startrack {shlex.join(command)}`"
             )
-        derived = next(row for row in DERIVED if row.kind is artifact.kind)
-        tables[derived.field] = derived.table(artifact, len(table))
+        for derived in DERIVED + EXTRAS:
+            if derived.kind is artifact.kind:
+                tables[derived.field] = derived.table(artifact, len(table))
     return Database(table, **tables)  # type: ignore[arg-type]
 
 
@@ -230,9 +326,18 @@ def stars_path_of(derived: Artifact) -> Path:
     return usual
 
 
-def _check_indexes(artifact: Artifact, star_count: int, *star_rows: Ints) -> None:
+def _holds(artifact: Artifact, extras: tuple[Column, ...]) -> bool:
+    present = [column.name in artifact.datasets for column in extras]
+    artifact.require(all(present) or not any(present), "some of its datasets are missing")
+    return all(present)
+
+
+def _check_stars(artifact: Artifact, star_count: int, rows: Ints) -> None:
+    artifact.require(rows.max(initial=0) < star_count, "it names a star that does not exist")
+
+
+def _check_indexes(artifact: Artifact, star_count: int, *star_rows: Ints, k: Ints) -> None:
     for rows in star_rows:
-        artifact.require(rows.max(initial=0) < star_count, "it names a star that does not exist")
-    k = artifact.datasets["k"]
+        _check_stars(artifact, star_count, rows)
     spans_rows = len(k) >= 2 and k[0] == 0 and k[-1] == len(star_rows[0])
     artifact.require(spans_rows and (k[1:] >= k[:-1]).all(), "k does not count its rows in order")
