@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from enum import IntFlag, StrEnum
 from typing import Any
@@ -38,6 +38,11 @@ class Cause(StrEnum):
     TIMEOUT = "timeout"
 
 
+class Mode(StrEnum):
+    LOST_IN_SPACE = "lost-in-space"
+    TRACKING = "tracking"
+
+
 class SpotFlag(IntFlag):
     """Why a spot is trusted less, or was rejected."""
 
@@ -46,7 +51,7 @@ class SpotFlag(IntFlag):
     SHARP = 4  # one pixel holds nearly all its light: a hot pixel or a particle hit
     BUSY = 8  # its surroundings are not sky
     BLENDED = 16
-    FAINT = 32  # rejected only: enough better spots were found
+    FAINT = 32  # the noise could have made it; if rejected, enough better spots were found
     MASKED = 64  # rejected only
 
 
@@ -59,18 +64,15 @@ class Spots:
     sigma_px: Floats | None = None  # the centroid's uncertainty, one sigma an axis
     quality: Floats | None = None  # how sure a star; searches go by this, or else by flux
     flags: Ints | None = None  # SpotFlag bits
+    moments_px2: Floats | None = None  # (n, 3): the light's xx, xy and yy about the centroid
 
     def __len__(self) -> int:
         return len(self.flux)
 
     def take(self, rows: Ints) -> "Spots":
-        return Spots(
-            self.xy_px[rows],
-            self.flux[rows],
-            None if self.sigma_px is None else self.sigma_px[rows],
-            None if self.quality is None else self.quality[rows],
-            None if self.flags is None else self.flags[rows],
-        )
+        optional = self.sigma_px, self.quality, self.flags, self.moments_px2
+        columns: list[Any] = [None if column is None else column[rows] for column in optional]
+        return Spots(self.xy_px[rows], self.flux[rows], *columns)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -107,6 +109,8 @@ class Attitude:
     residual_arcsec: float  # RMS distance between the stars used and their spots
     stars_used: int
     method: str
+    corrections: tuple[str, ...] = ()  # what was applied to the catalogue's places
+    averaged: int = 1  # how many frames went into it
 
     @property
     def ra_deg(self) -> float:
@@ -144,3 +148,23 @@ class Frame:
     identification: Identification | None = None
     attitude: Attitude | None = None
     record: Mapping[str, Any] = field(default_factory=dict)  # as read, for fields to pass on
+    page: int | None = None  # from 0, when the source holds several pictures
+    mode: Mode | None = None  # set on an identified frame
+    rate_deg_per_s: tuple[float, float, float] | None = None  # about the camera's axes
+    mount: Floats | None = None  # the camera-to-body matrix
+
+    @property
+    def body(self) -> Attitude | None:
+        """The attitude with the body's axes in place of the camera's, if the mount is known."""
+        if self.attitude is None or self.mount is None:
+            return None
+        return replace(
+            self.attitude,
+            camera_to_icrs=self.attitude.camera_to_icrs @ self.mount.T,
+            covariance_rad2=self.mount @ self.attitude.covariance_rad2 @ self.mount.T,
+        )
+
+    def failed(self, status: Status, cause: Cause, reason: str) -> "Frame":
+        """This frame with its spots, and no result but the reason."""
+        kept = self.detection, None, None, self.record, self.page
+        return Frame(self.source, self.time, status, cause, reason, *kept)

@@ -1,0 +1,171 @@
+"""Windowed centroids, with a size, a flux and an uncertainty for each spot.
+
+Every spot is measured on a patch of 16 x 16 cells. A cell is one pixel, or for a spot too large
+for that, a block of them.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from startrack_cli.core.arrays import Bools, Floats, Ints, Pixels
+from startrack_cli.core.frame import SpotFlag
+from startrack_cli.onboard.centroid.candidates import Candidates
+
+PATCH = 16
+WINDOW_CELLS = (0.8, 2.6)  # narrower is biased toward pixel centres; wider leaves the patch
+FIRST_WINDOW_CELLS = 1.5
+SIZING_STEPS, CENTRING_STEPS = 3, 3
+MAX_CELL_PX = 32
+MAX_NARROWING = 0.75  # of the window's variance: a flatter spot says nothing more of its size
+SIZED_SPOTS = 15  # the best spots set the frame's size of star
+OWN_SIZE_SCORE = 15.0  # at this score a spot's own size counts as much as the frame's
+SKY_NOISE_ELECTRONS = 10.0  # typical of small sensors; a picture does not carry its gain
+FLOOR_PX = 0.003  # what pixel phase leaves in the best centroid
+SATURATED_FLOOR = 0.04  # of the spot's size
+EDGE_SIZES = 2.5  # a spot nearer the edge than this many sizes has lost light on one side
+EDGE_FLOOR = 0.5  # of the spot's size
+
+
+@dataclass(frozen=True)
+class Measures:
+    xy_px: Floats
+    flux: Floats
+    sigma_px: Floats
+    size_px: Floats  # Gaussian sigma along the longest axis
+    flags: Ints
+    frame_size_px: float
+
+
+@dataclass(frozen=True)
+class _Patches:
+    values: Floats  # (n, 16, 16), with the sky taken off
+    origin_px: Floats  # (n, 2): the centre of the first cell
+    cell_px: Ints
+    flat_topped: Bools
+
+
+def measure(pixels: Pixels, found: Candidates) -> Measures:
+    """`found` runs best first, and is not empty."""
+    xy_px, own_size_px = _locate(pixels, found)
+    starlike = own_size_px[(found.flags & SpotFlag.SHARP) == 0][:SIZED_SPOTS]
+    sizes = np.sort(starlike if len(starlike) else own_size_px[:1])
+    frame_size_px = float(sizes[(len(sizes) - 1) // 2])
+    own_share = found.score**2 / (found.score**2 + OWN_SIZE_SCORE**2)
+    size_px = own_share * own_size_px + (1 - own_share) * frame_size_px
+
+    cell_px = _cell_for(size_px)
+    patches = _cut(pixels, xy_px, cell_px)
+    size = size_px / cell_px
+    # Where a star's own photons outnumber the sky's, its wings are worth more: widen the window.
+    widening = np.sqrt(np.minimum(1 + 0.7 * np.sqrt(found.score / 2 / SKY_NOISE_ELECTRONS), 4))
+    window = np.clip(size * widening, *WINDOW_CELLS)
+    caught = window**2 / (window**2 + size**2)
+    at = (xy_px - patches.origin_px) / cell_px[:, None]
+    for _ in range(CENTRING_STEPS):
+        total, offset, _ = _moments(patches.values, at, window)
+        at = _stepped(at, offset / caught[:, None])
+
+    flux = total / caught
+    sigma_px = cell_px * _sigma_cells(flux, size, window, found.noise_counts, cell_px)
+    xy_px = patches.origin_px + at * cell_px[:, None]
+    last_px = np.array(pixels.shape[::-1]) - 1
+    at_edge = np.minimum(xy_px, last_px - xy_px).min(axis=1) < EDGE_SIZES * size_px - 0.5
+    floor_px = FLOOR_PX + size_px * (SATURATED_FLOOR * patches.flat_topped + EDGE_FLOOR * at_edge)
+    flags = found.flags | patches.flat_topped * SpotFlag.SATURATED | at_edge * SpotFlag.EDGE
+    sigma_px = np.minimum(np.hypot(sigma_px, floor_px), 2 * size_px)
+    return Measures(np.clip(xy_px, 0, last_px), flux, sigma_px, own_size_px, flags, frame_size_px)
+
+
+def _locate(pixels: Pixels, found: Candidates) -> tuple[Floats, Floats]:
+    """A first centre and size, taken again on other cells where the first did not suit."""
+    cell_px = np.maximum(found.bin_px // 2, 1)
+    xy_px, size_px = _sized(pixels, np.column_stack([found.x_px, found.y_px]), cell_px)
+    again = _cell_for(size_px) != cell_px
+    xy_px[again], size_px[again] = _sized(pixels, xy_px[again], _cell_for(size_px[again]))
+    return xy_px, size_px
+
+
+def _cell_for(size_px: Floats) -> Ints:
+    """The least power of two that brings a spot to two cells or less."""
+    cell_px: Ints = 2 ** np.ceil(np.log2(np.clip(size_px / 2, 1, MAX_CELL_PX))).astype(np.int64)
+    return cell_px
+
+
+def _sized(pixels: Pixels, xy_px: Floats, cell_px: Ints) -> tuple[Floats, Floats]:
+    """Adaptive moments: a Gaussian seen through a Gaussian window looks narrower by a known law."""
+    patches = _cut(pixels, xy_px, cell_px)
+    at = (xy_px - patches.origin_px) / cell_px[:, None]
+    size = window = np.full(len(at), FIRST_WINDOW_CELLS)
+    for _ in range(SIZING_STEPS):
+        _, offset, variance = _moments(patches.values, at, window)
+        narrowing = np.clip(variance / window**2, 0.03, MAX_NARROWING)
+        size = window * np.sqrt(narrowing / (1 - narrowing))
+        at = _stepped(at, offset / (1 - np.minimum(narrowing, 0.5))[:, None])
+        window = np.clip(size, *WINDOW_CELLS)
+    return patches.origin_px + at * cell_px[:, None], size * cell_px
+
+
+def _stepped(at: Floats, step: Floats) -> Floats:
+    """Move by a cell at most, and never far from the middle, so that a neighbour cannot win."""
+    moved: Floats = np.clip(at + np.clip(step, -1, 1), PATCH / 2 - 3, PATCH / 2 + 2)
+    return moved
+
+
+def _cut(pixels: Pixels, xy_px: Floats, cell_px: Ints) -> _Patches:
+    corner = np.floor(xy_px + 1).astype(np.int64) - cell_px[:, None] * (PATCH // 2)
+    values = np.empty((len(corner), PATCH, PATCH))
+    for cell in np.unique(cell_px):
+        rows = cell_px == cell
+        x, y = (
+            np.clip(corner[rows, axis, None] + np.arange(PATCH * cell), 0, side - 1)
+            for axis, side in enumerate(pixels.shape[::-1])
+        )
+        blocks = pixels[y[:, :, None], x[:, None, :]].reshape(-1, PATCH, cell, PATCH, cell)
+        values[rows] = blocks.sum(axis=(2, 4))
+    core = values[:, 6:10, 6:10].reshape(-1, 16)
+    top = core.max(axis=1)
+    full_scale = np.iinfo(pixels.dtype).max * cell_px**2
+    sky = _sky(values)
+    flat_topped = (top >= full_scale) | (
+        ((core == top[:, None]).sum(axis=1) >= 3) & (top - sky[:, 8, 8] > 100 * cell_px**2)
+    )
+    return _Patches(values - sky, corner + (cell_px[:, None] - 1) / 2, cell_px, flat_topped)
+
+
+def _sky(values: Floats) -> Floats:
+    """A plane through the patch's sides. It slopes only as far as two opposite sides agree."""
+    sides = np.stack([values[:, :, 0], values[:, :, -1], values[:, 0], values[:, -1]]).mean(axis=2)
+    level = (sides.sum(axis=0) - sides.max(axis=0) - sides.min(axis=0)) / 2
+    rise_before, rise_after = level - sides[0::2], sides[1::2] - level
+    agreed = np.clip(rise_before, np.minimum(rise_after, 0), np.maximum(rise_after, 0))
+    ramp_x, ramp_y = agreed[:, :, None] * np.linspace(-1, 1, PATCH)
+    sky: Floats = level[:, None, None] + ramp_x[:, None, :] + ramp_y[:, :, None]
+    return sky
+
+
+def _moments(values: Floats, at: Floats, window: Floats) -> tuple[Floats, Floats, Floats]:
+    """Under a Gaussian window: the light, its mean offset, and its variance on the long axis."""
+    dx, dy = np.arange(PATCH) - at.T[:, :, None]
+    along_x, along_y = (
+        np.exp(-0.5 * (d / window[:, None]) ** 2)[:, :, None] * d[:, :, None] ** np.arange(3)
+        for d in (dx, dy)
+    )
+    sums = along_y.transpose(0, 2, 1) @ values @ along_x
+    total = np.maximum(sums[:, 0, 0], 1e-3)
+    mean = sums / total[:, None, None]
+    x, y = mean[:, 0, 1], mean[:, 1, 0]
+    xx, yy, xy = mean[:, 0, 2] - x * x, mean[:, 2, 0] - y * y, mean[:, 1, 1] - x * y
+    return total, np.column_stack([x, y]), (xx + yy) / 2 + np.hypot((xx - yy) / 2, xy)
+
+
+def _sigma_cells(
+    flux: Floats, size: Floats, window: Floats, noise_counts: Floats, cell_px: Ints
+) -> Floats:
+    """Sky noise and photon noise, carried through the windowed mean."""
+    from_sky = (noise_counts * cell_px) ** 2 * np.pi / 2 * window**4
+    seen_twice = window**2 / (window**2 + 2 * size**2)
+    from_star = flux * noise_counts / SKY_NOISE_ELECTRONS * (seen_twice * size) ** 2
+    slope = flux * (window**2 / (window**2 + size**2)) ** 2
+    sigma: Floats = np.sqrt(from_sky + from_star) / slope
+    return sigma

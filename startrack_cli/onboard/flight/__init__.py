@@ -1,0 +1,1 @@
+"""The default path once more in C99 (src/), and its binding."""

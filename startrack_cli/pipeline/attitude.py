@@ -1,0 +1,82 @@
+"""The attitude stage: an identified frame in, its attitude and covariance out."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from startrack_cli.core.arrays import Floats
+from startrack_cli.core.camera import Camera
+from startrack_cli.core.frame import Attitude, Cause, Frame, Identification, Spots, Status
+from startrack_cli.core.geometry import ARCSEC_PER_RAD
+from startrack_cli.core.rotation import Quaternion, attitude_error_rad, quaternion_to_matrix
+from startrack_cli.onboard.attitude import METHODS
+from startrack_cli.onboard.attitude.apparent import apparent_vectors
+from startrack_cli.onboard.attitude.weights import Fit, weighted_fit
+from startrack_cli.onboard.backend import backend
+from startrack_cli.onboard.methods import AUTO
+from startrack_cli.onboard.pose import TURN
+
+
+@dataclass(frozen=True)
+class AttitudeSettings:
+    method: str = AUTO
+    velocity_km_s: tuple[float, float, float] | None = None  # relative to the Earth, ICRS axes
+    mount_xyzw: Quaternion | None = None  # turns camera vectors into body vectors
+
+
+class AttitudeStage:
+    in_order = False
+
+    def __init__(self, settings: AttitudeSettings | None = None) -> None:
+        self.settings = settings = settings or AttitudeSettings()
+        self.method = METHODS.default if settings.method == AUTO else settings.method
+        self._fit = backend().fit
+        self._estimator = None if self.method == METHODS.default else METHODS.load(self.method)
+        self._mount = settings.mount_xyzw and quaternion_to_matrix(settings.mount_xyzw)
+
+    def __call__(self, frame: Frame) -> Frame:
+        if frame.status is not Status.OK:
+            return frame
+        found = frame.identification
+        if found is None or frame.detection is None:
+            reason = "the record has no matches; run it through `startrack identify` first"
+            return frame.failed(Status.NO_MATCH, Cause.NO_MATCH, reason)
+        try:
+            attitude, camera = self._estimate(frame, frame.detection.spots, found)
+        except np.linalg.LinAlgError:
+            reason = (
+                f"{len(found.spot)} matched stars do not determine an attitude by {self.method}; "
+                "it needs more of them, spread over the frame"
+            )
+            return frame.failed(Status.TOO_FEW_STARS, Cause.POORLY_SPREAD, reason)
+        if found.fitted:
+            found = replace(found, camera=camera)
+        return replace(frame, identification=found, attitude=attitude, mount=self._mount)
+
+    def _estimate(
+        self, frame: Frame, spots: Spots, found: Identification
+    ) -> tuple[Attitude, Camera]:
+        if 2 * len(found.spot) <= TURN + min(len(found.fitted), 1):
+            raise np.linalg.LinAlgError
+        vectors, applied = apparent_vectors(found.stars, frame.time, self.settings.velocity_km_s)
+        fit = weighted_fit(self._fit, spots, found, vectors)
+        camera_to_icrs, covariance = fit.pose.camera_to_icrs, fit.covariance_rad2
+        if self._estimator is not None:
+            camera_to_icrs, covariance = self._by_name(fit, spots.xy_px[found.spot], vectors)
+        camera = fit.pose.camera
+        residual_arcsec = fit.residual_px / math.sqrt(camera.fx * camera.fy) * ARCSEC_PER_RAD
+        used = fit.stars_used
+        return Attitude(
+            camera_to_icrs, covariance, residual_arcsec, used, self.method, applied
+        ), camera
+
+    def _by_name(self, fit: Fit, xy_px: Floats, icrs_vectors: Floats) -> tuple[Floats, Floats]:
+        """A paper's estimator on the same lens and weights. Its shortfall joins the covariance."""
+        assert self._estimator is not None
+        seen, weights = fit.pose.camera.unproject(xy_px), fit.weights / fit.weights.sum()
+        camera_to_icrs = self._estimator.estimate(seen, icrs_vectors, weights)
+        short_rad = attitude_error_rad(camera_to_icrs, fit.pose.camera_to_icrs)
+        if not np.isfinite(short_rad).all():
+            raise np.linalg.LinAlgError
+        return camera_to_icrs, fit.covariance_rad2 + np.outer(short_rad, short_rad)

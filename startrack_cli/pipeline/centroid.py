@@ -1,0 +1,83 @@
+"""The centroid stage: a picture in, a frame with spots out."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from startrack_cli.core.arrays import Bools, Pixels
+from startrack_cli.core.frame import Cause, Detection, Frame, SpotFlag, Spots, Status
+from startrack_cli.formats.images import Picture
+from startrack_cli.onboard.backend import backend
+from startrack_cli.onboard.centroid import METHODS
+from startrack_cli.onboard.centroid.counts import saturated_share, to_counts
+from startrack_cli.onboard.methods import AUTO
+
+DEFAULT_MAX_SPOTS = 50
+MASK_MARGIN_PX = 2  # a spot this near a mask has lost light to it
+
+
+@dataclass(frozen=True, eq=False)
+class CentroidSettings:
+    method: str = AUTO
+    max_spots: int = DEFAULT_MAX_SPOTS
+    dark: Pixels | None = None  # taken off each picture
+    mask: Bools | None = None  # True where the picture is to be ignored
+    keep_rejected: bool = False  # for overlays
+    parameters: Mapping[str, object] = field(default_factory=dict)
+
+
+class CentroidStage:
+    in_order = False
+
+    def __init__(self, settings: CentroidSettings | None = None) -> None:
+        self.settings = settings = settings or CentroidSettings()
+        self.method = METHODS.default if settings.method == AUTO else settings.method
+        self._parameters = METHODS.resolve(settings.method, settings.parameters)
+        module = backend() if self.method == METHODS.default else METHODS.load(self.method)
+        self._detect = module.detect
+
+    def __call__(self, picture: Picture) -> Frame:
+        try:
+            detection = self.detect(picture.pixels)
+        except (_SizeError, OverflowError) as error:
+            frame = Frame(picture.source, picture.time, page=picture.page)
+            return frame.failed(Status.UNREADABLE, Cause.UNREADABLE, f"{picture.source}: {error}")
+        return Frame(picture.source, picture.time, detection=detection, page=picture.page)
+
+    def detect(self, pixels: Pixels) -> Detection:
+        settings, (height, width) = self.settings, pixels.shape
+        for flag, image in (("--dark", settings.dark), ("--mask", settings.mask)):
+            if image is not None and image.shape != pixels.shape:
+                raise _SizeError(
+                    f"is {width} x {height} pixels, but {flag} is {image.shape[1]} x "
+                    f"{image.shape[0]}; give one from the same camera"
+                )
+        counts = to_counts(pixels, settings.dark, settings.mask)
+        spots, rejected = self._detect(counts.pixels, settings.max_spots, self._parameters)
+        if counts.flux_per_count != 1:
+            spots = replace(spots, flux=spots.flux * counts.flux_per_count)
+        if counts.ignored is not None:
+            spots, rejected = _unmasked(spots, rejected, counts.ignored)
+        kept = rejected if settings.keep_rejected else None
+        return Detection(width, height, spots, self.method, saturated_share(pixels), kept)
+
+
+class _SizeError(Exception):
+    pass
+
+
+def _unmasked(spots: Spots, rejected: Spots, mask: Bools) -> tuple[Spots, Spots]:
+    steps = np.arange(-MASK_MARGIN_PX, MASK_MARGIN_PX + 1)
+    x, y = (
+        np.clip(np.rint(spots.xy_px[:, axis, None]).astype(int) + steps, 0, side - 1)
+        for axis, side in enumerate(mask.shape[::-1])
+    )
+    # A few masked pixels beside a star are hot ones that were mended, not an obstacle.
+    masked = mask[y[:, :, None], x[:, None, :]].sum(axis=(1, 2)) >= len(steps)
+    flags = np.zeros(len(rejected), int) if rejected.flags is None else rejected.flags
+    return spots.take(np.flatnonzero(~masked)), Spots(
+        np.concatenate([rejected.xy_px, spots.xy_px[masked]]),
+        np.concatenate([rejected.flux, spots.flux[masked]]),
+        flags=np.concatenate([flags, np.full(masked.sum(), SpotFlag.MASKED)]),
+    )

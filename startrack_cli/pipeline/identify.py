@@ -1,0 +1,213 @@
+"""The identify stage: a frame with spots in, its stars out, or the reason why not."""
+
+import math
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from startrack_cli.core.arrays import Ints
+from startrack_cli.core.camera import Camera, Optics, focal_length_px
+from startrack_cli.core.database import Database
+from startrack_cli.core.frame import Cause, Detection, Frame, Identification, Mode, Status
+from startrack_cli.core.rotation import pointing_to_matrix
+from startrack_cli.onboard.backend import backend
+from startrack_cli.onboard.identify import METHODS
+from startrack_cli.onboard.identify.problem import (
+    MAX_SPOTS,
+    NEARBY,
+    Match,
+    Outcome,
+    Prior,
+    Problem,
+    Verdict,
+)
+from startrack_cli.onboard.identify.tracking import Fix, Predictor
+from startrack_cli.onboard.methods import AUTO
+from startrack_cli.onboard.pose import LENS_TERMS, TURN, WITH_FOCAL, WITH_K1
+from startrack_cli.pipeline import diagnosis
+from startrack_cli.pipeline.tables import Notify, open_tables
+
+DEFAULT_MAX_FALSE_MATCH = 1e-6
+DEFAULT_TIME_LIMIT_S = 30.0  # a backstop: the work limits end a search long before
+DEFAULT_PRIOR_RADIUS_DEG = 5.0
+FOV_DOUBT = 1.13  # a stated field is right to about 10%
+TRACKED_FOCAL_DOUBT = 1.01
+BLIND_MARGIN = 1.6  # a database serves fields somewhat beyond those it was built for
+MAX_BLIND_FOV_DEG = 110.0
+DIAGNOSIS_EFFORT = 0.05  # a frame that is only at the wrong scale solves at once
+NO_STARS = Outcome(Verdict.NO_MATCH)
+
+
+@dataclass(frozen=True)
+class IdentifySettings:
+    optics: Optics = field(default_factory=Optics)
+    method: str = AUTO
+    max_false_match: float = DEFAULT_MAX_FALSE_MATCH
+    time_limit_s: float = DEFAULT_TIME_LIMIT_S
+    use_magnitudes: bool = False
+    track: bool = False
+    prior_deg: tuple[float, ...] | None = None  # RA and Dec, and perhaps roll
+    prior_radius_deg: float = DEFAULT_PRIOR_RADIUS_DEG
+    parameters: Mapping[str, object] = field(default_factory=dict)
+
+
+class IdentifyStage:
+    def __init__(
+        self,
+        settings: IdentifySettings | None = None,
+        database: Database | Path | None = None,
+        notify: Notify | None = None,
+    ) -> None:
+        self.settings = settings = settings or IdentifySettings()
+        self.in_order = settings.track
+        self._parameters = METHODS.resolve(settings.method, settings.parameters)
+        self._search = backend().search
+        self.database, self.methods = open_tables(
+            database, settings.method, settings.optics, notify
+        )
+        self._hint = None
+        if settings.prior_deg is not None:
+            ra_deg, dec_deg, *roll_deg = settings.prior_deg
+            expected = pointing_to_matrix(ra_deg, dec_deg, sum(roll_deg))
+            self._hint = Prior(expected, math.radians(settings.prior_radius_deg), bool(roll_deg))
+        self._predictor, self._frames_seen = Predictor(), 0
+
+    def __call__(self, frame: Frame) -> Frame:
+        self._frames_seen += 1
+        detection, camera = frame.detection, self.settings.optics.camera
+        if frame.status is Status.UNREADABLE or (detection is None and frame.reason):
+            return frame
+        if detection is None:
+            reason = "the record has no spots; run the image through `startrack centroid` first"
+            return frame.failed(Status.UNREADABLE, Cause.UNREADABLE, reason)
+        if camera and (camera.width, camera.height) != (detection.width, detection.height):
+            return frame.failed(*diagnosis.other_size(detection, camera))
+        problem, order = self.problem(detection)
+        try:
+            outcome, method = self._solve(problem, frame)
+        except OverflowError as error:
+            return frame.failed(Status.NO_MATCH, Cause.NO_MATCH, str(error))
+        if outcome.verdict is not Verdict.SOLVED or outcome.match is None:
+            elsewhere = self._at_any_scale(problem, outcome)
+            return frame.failed(*diagnosis.explain(detection, problem, outcome, elsewhere))
+        mode = Mode.TRACKING if method == NEARBY else Mode.LOST_IN_SPACE
+        if self.settings.track:
+            fix = Fix(outcome.match.pose, self._frames_seen, frame.time)
+            self._predictor.add(fix, method == NEARBY)
+        found = self._identification(outcome.match, order, method)
+        kept = detection, found, None, frame.record, frame.page, mode
+        return Frame(frame.source, frame.time, Status.OK, None, None, *kept)
+
+    def problem(self, detection: Detection) -> tuple[Problem, Ints]:
+        """The lost-in-space problem for these spots, and which spot each of its rows is."""
+        settings, spots = self.settings, detection.spots
+        merit = spots.flux if spots.quality is None else spots.quality
+        order = (-merit).argsort(kind="stable")[:MAX_SPOTS]
+        camera, focal_range_px = self._lens(settings.optics, detection.width, detection.height)
+        problem = Problem(
+            self.database,
+            spots.xy_px.take(order, 0),
+            spots.flux[order],
+            camera,
+            focal_range_px,
+            settings.max_false_match,
+            settings.use_magnitudes,
+            self._hint,
+            1.0,
+            time.monotonic() + settings.time_limit_s,
+            self._parameters,
+        )
+        return problem, order
+
+    def _lens(self, optics: Optics, width: int, height: int) -> "Lens":
+        if optics.camera is not None:
+            return optics.camera, None
+        stars = self.database.stars
+        return _unknown_lens(optics, width, height, stars.fov_min_deg, stars.fov_max_deg)
+
+    def _solve(self, problem: Problem, frame: Frame) -> tuple[Outcome, str]:
+        if len(problem.xy_px) < 3:
+            return NO_STARS, AUTO
+        if self.settings.track or self._hint:
+            for near in self._near_problems(problem, frame):
+                if (outcome := self._search(near, NEARBY)).verdict is Verdict.SOLVED:
+                    return outcome, NEARBY
+        best = NO_STARS
+        for method in self.methods:
+            outcome = self._search(problem, method)
+            if outcome.verdict in (Verdict.SOLVED, Verdict.TIMEOUT, Verdict.WRONG_CAMERA):
+                return outcome, method
+            best = outcome if best.verdict is Verdict.NO_MATCH else best
+        return best, AUTO
+
+    def _near_problems(self, problem: Problem, frame: Frame) -> list[Problem]:
+        """The searches to try near the prediction, or near the user's hint."""
+        last, camera = self._predictor.last, problem.camera
+        size = camera.width, camera.height
+        if last is None or (last.pose.camera.width, last.pose.camera.height) != size:
+            if self._hint is None or problem.focal_range_px is not None:
+                return []
+            cameras = (replace(camera, mirrored=mirrored) for mirrored in problem.mirrorings)
+            return [replace(problem, camera=one) for one in cameras]
+        prior, camera = self._predictor.predict(self._frames_seen, frame.time), last.pose.camera
+        held = replace(problem, camera=camera, focal_range_px=None, prior=prior)
+        if problem.focal_range_px is None:
+            return [held]
+        # Three stars cannot fit a lens, but can be matched through the last frame's.
+        focal_range_px = camera.fx / TRACKED_FOCAL_DOUBT, camera.fx * TRACKED_FOCAL_DOUBT
+        return [replace(held, focal_range_px=focal_range_px), held]
+
+    def _at_any_scale(self, problem: Problem, outcome: Outcome) -> Match | None:
+        """A quick blind search, to name the field that would have fitted."""
+        optics, camera = self.settings.optics, problem.camera
+        told = optics.expected_fov_deg(camera.width) is not None
+        if not told or outcome.verdict is not Verdict.NO_MATCH or self.database.triangles is None:
+            return None
+        blind = Optics(pixel_aspect=camera.fx / camera.fy)
+        camera, focal_range_px = self._lens(blind, camera.width, camera.height)
+        wider = replace(
+            problem, camera=camera, focal_range_px=focal_range_px, effort=DIAGNOSIS_EFFORT
+        )
+        found: Outcome = self._search(wider, "triangles")
+        return found.match if found.verdict is Verdict.SOLVED else None
+
+    def _identification(self, match: Match, order: Ints, method: str) -> Identification:
+        terms = match.terms
+        if self.settings.optics.camera is None:
+            # An unknown lens may bend: a covariance that leaves k1 out would claim too much.
+            terms = max(terms, WITH_K1 if len(match.spot) > 3 else WITH_FOCAL)
+        return Identification(
+            match.pose.camera,
+            LENS_TERMS[: terms - TURN],
+            order[match.spot],
+            self.database.stars.catalog.take(match.star),
+            match.blend_px,
+            match.false_match_probability,
+            method,
+        )
+
+
+Lens = tuple[Camera, tuple[float, float] | None]
+
+
+@lru_cache(maxsize=64)
+def _unknown_lens(
+    optics: Optics, width: int, height: int, fov_min_deg: float, fov_max_deg: float
+) -> Lens:
+    """A pinhole to start from, and the range of its fx that is open."""
+    if (fov_deg := optics.expected_fov_deg(width)) is not None:
+        camera = Camera.pinhole(width, height, fov_deg, optics.pixel_aspect, None)
+        widest_px = focal_length_px(width, min(fov_deg * FOV_DOUBT, (fov_deg + 180) / 2))
+        return camera, (widest_px, focal_length_px(width, fov_deg / FOV_DOUBT))
+    longer_px = max(width, round(height * optics.pixel_aspect))
+    widest_deg = min(fov_max_deg * BLIND_MARGIN, max(MAX_BLIND_FOV_DEG, fov_max_deg))
+    shortest, longest = (
+        focal_length_px(longer_px, field_deg)
+        for field_deg in (widest_deg, fov_min_deg / BLIND_MARGIN)
+    )
+    fov_deg = math.degrees(2 * math.atan(width / 2 / np.sqrt(shortest * longest)))
+    return Camera.pinhole(width, height, fov_deg, optics.pixel_aspect, None), (shortest, longest)
