@@ -65,7 +65,7 @@ class StarCounts:
 
 
 def build_stars(catalog: Catalog, choice: StarChoice) -> tuple[StarTable, StarCounts]:
-    moved = _brightest_first(_at_epoch(catalog, choice.epoch_year))
+    moved = _brightest_first(at_epoch(catalog, choice.epoch_year))
     windowed = moved.take(_in_window(moved, choice))
     merged = _brightest_first(_merge_unresolved(windowed, choice.merge_radius_arcsec))
     bright = merged if choice.max_mag is None else merged.take(merged.mag <= choice.max_mag)
@@ -113,7 +113,8 @@ def _brightest_first(catalog: Catalog) -> Catalog:
     return catalog.take(np.lexsort((catalog.ids, catalog.mag)))
 
 
-def _at_epoch(catalog: Catalog, epoch_year: float) -> Catalog:
+def at_epoch(catalog: Catalog, epoch_year: float) -> Catalog:
+    """The stars where their proper motion has taken them by that year."""
     years = epoch_year - catalog.epoch_year
     moved = move_by_proper_motion(catalog.ra_deg, catalog.dec_deg, catalog.pm_mas_per_year, years)
     moving = catalog.pm_mas_per_year.any(axis=1) & (years != 0)

@@ -1,0 +1,108 @@
+"""`startrack simulate`: frames with known truth."""
+
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import click
+
+from startrack_cli.cli import simulate_options as groups
+from startrack_cli.cli.terminal import progress, say
+from startrack_cli.core.camera import Camera
+from startrack_cli.core.catalog import Catalog
+from startrack_cli.core.errors import StartrackError
+from startrack_cli.formats.atomic import refuse_overwrite
+from startrack_cli.formats.camera_file import write_camera
+from startrack_cli.formats.catalogs import read_catalog
+from startrack_cli.formats.images import write_image
+from startrack_cli.formats.paths import IMAGE_SUFFIXES
+from startrack_cli.formats.truth import ATTITUDES_FILE, truth_writer
+from startrack_cli.ground.stars import at_epoch
+from startrack_cli.simulation.render import RenderSettings
+from startrack_cli.simulation.sequence import Flight, Shot, render_shot, shots
+
+IMAGE_FORMATS = ("png", "bmp", "tiff", "fits", "pgm", "npy")
+TIMELESS_FORMATS = ("bmp", "pgm", "npy")  # their time goes into the file's name
+TIME_IN_NAME = "%Y%m%dT%H%M%S.%f"
+CAMERA_FILE = "camera.toml"
+
+
+@click.command(
+    "simulate",
+    short_help="Render frames with known truth.",
+    epilog="\b\nExample:\n  startrack simulate --fov 20 --count 4 --seed 1 -o frames",
+)
+@click.option(
+    "-o", "--output", type=click.Path(path_type=Path), required=True, help="The folder to fill."
+)
+@click.option("--image-format", type=click.Choice(IMAGE_FORMATS), default="png", show_default=True)
+@groups.camera_options
+@groups.flight_options
+@groups.sky_options
+@groups.sensor_options
+def command(output: Path, image_format: str, **options: Any) -> None:
+    """Render star frames, with their true attitudes in truth.csv and their spots in true-spots.csv.
+
+    Each frame points anywhere, unless --pointing, --rate or --frame-rate is given.
+    """
+    camera, flight = groups.camera_from(options), groups.flight_from(options)
+    settings = groups.settings_from(options, flight, camera, 8 if image_format == "bmp" else 16)
+    with _whole_folder(output, [options["camera"], options["catalog"]]) as scratch:
+        catalog, _ = read_catalog(options["catalog"], options["catalog_epoch"])
+        if flight.start is None:
+            catalog = at_epoch(catalog, options["epoch"])
+        if not options["camera"]:
+            write_camera(scratch / CAMERA_FILE, camera, ["The camera of these simulated frames."])
+        names = _write_frames(scratch, image_format, catalog, camera, flight, settings)
+    say(f"{output}: {len(names):,} simulated frame{'s' * (len(names) != 1)} and {ATTITUDES_FILE}")
+    if flight.start and image_format in TIMELESS_FORMATS:
+        say(f"Their times are in their names: read them with --time-from-name {TIME_IN_NAME}")
+    if others := {n for n in os.listdir(output) if n.lower().endswith(IMAGE_SUFFIXES)} - names:
+        say(f"{output}: also holds images that {ATTITUDES_FILE} does not list ({len(others):,})")
+
+
+def _write_frames(
+    folder: Path,
+    image_format: str,
+    catalog: Catalog,
+    camera: Camera,
+    flight: Flight,
+    settings: RenderSettings,
+) -> set[str]:
+    names = set()
+    with truth_writer(folder, bool(flight.start)) as truth, progress("Rendering") as advance:
+        for shot in shots(flight):
+            name = _file_name(shot, image_format)
+            pixels, scene = render_shot(catalog, camera, shot, settings)
+            write_image(folder / name, pixels, shot.time)
+            truth.add_frame(name, camera, None if shot.blinded else shot.camera_to_icrs, shot.time)
+            truth.add_spots(name, scene.spots, scene.ids)
+            names.add(name)
+            advance(shot.number / flight.count)
+    return names
+
+
+def _file_name(shot: Shot, image_format: str) -> str:
+    when = f"_{shot.time:{TIME_IN_NAME}}" if shot.time and image_format in TIMELESS_FORMATS else ""
+    return f"frame-{shot.number:04d}{when}.{image_format}"
+
+
+@contextmanager
+def _whole_folder(output: Path, inputs: list[Path | None]) -> Iterator[Path]:
+    """Files reach `output` only once all are made, so new frames never lie beside an old truth."""
+    try:
+        output.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(".part", ".", output) as scratch:
+            yield Path(scratch)
+            names = sorted(os.listdir(scratch))
+            for name in names:
+                refuse_overwrite(output / name, inputs)
+            for name in names:
+                os.replace(Path(scratch, name), output / name)
+    except OSError as error:
+        raise StartrackError(
+            f"{output}: cannot be filled ({error.strerror}); choose another folder or make room"
+        ) from error

@@ -1,0 +1,80 @@
+"""Where a simulated camera points for each frame, and when; and the sky that it sees then."""
+
+from collections.abc import Container, Iterator
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+
+import numpy as np
+from numpy.random import Generator
+
+from startrack_cli.core.arrays import Floats
+from startrack_cli.core.camera import Camera
+from startrack_cli.core.catalog import Catalog
+from startrack_cli.core.geometry import vectors_to_radec
+from startrack_cli.core.rotation import rotvec_to_matrix
+from startrack_cli.onboard.attitude.apparent import apparent_vectors
+from startrack_cli.simulation.render import Rendering, RenderSettings, render_frame
+from startrack_cli.simulation.scenes import random_attitude
+
+BLINDING_FULL_SCALES = 100  # the Sun in the baffle: no noise brings a pixel back into range
+# Each frame draws from streams of its own, so that dropping or adding frames changes no other.
+ATTITUDE_STREAM, NOISE_STREAM = 0, 1
+
+
+@dataclass(frozen=True)
+class Flight:
+    """A run of frames, numbered from 1."""
+
+    count: int = 1
+    seed: int = 0
+    first_to_icrs: Floats | None = None  # None: at random
+    rate_deg_per_s: tuple[float, float, float] | None = None  # None: each frame points anywhere
+    frame_rate_hz: float = 5.0
+    start: datetime | None = None  # None: the frames have no time
+    dropped: Container[int] = ()  # time passes, but there is no picture
+    blinded: Container[int] = ()
+    jumps: Container[int] = ()  # the camera is suddenly somewhere else, and turns on from there
+
+
+@dataclass(frozen=True, eq=False)
+class Shot:
+    """One exposure, at its middle."""
+
+    number: int
+    camera_to_icrs: Floats
+    time: datetime | None
+    blinded: bool
+    rng: Generator
+
+
+def shots(flight: Flight) -> Iterator[Shot]:
+    step_rad = np.radians(flight.rate_deg_per_s or (0.0, 0.0, 0.0)) / flight.frame_rate_hz
+    anchor, anchor_number = flight.first_to_icrs, 1
+    for number in range(1, flight.count + 1):
+        if anchor is None or number in flight.jumps:
+            anchor = random_attitude(np.random.default_rng([flight.seed, number, ATTITUDE_STREAM]))
+            anchor_number = number
+        if number not in flight.dropped:
+            elapsed = timedelta(seconds=(number - 1) / flight.frame_rate_hz)
+            yield Shot(
+                number,
+                anchor @ rotvec_to_matrix(step_rad * (number - anchor_number)),
+                flight.start + elapsed if flight.start else None,
+                number in flight.blinded,
+                np.random.default_rng([flight.seed, number, NOISE_STREAM]),
+            )
+        if flight.rate_deg_per_s is None:
+            anchor = None
+
+
+def render_shot(
+    catalog: Catalog, camera: Camera, shot: Shot, settings: RenderSettings
+) -> Rendering:
+    """A shot with a time shows the stars where they appear from the Earth's centre at that time."""
+    if shot.blinded:
+        glare_e = BLINDING_FULL_SCALES * settings.full_scale * settings.gain_e_per_count
+        settings = replace(settings, background_e=glare_e, max_mag=-np.inf, false_stars=0)
+    elif shot.time:
+        ra_deg, dec_deg = vectors_to_radec(apparent_vectors(catalog, shot.time, None)[0])
+        catalog = replace(catalog, ra_deg=ra_deg, dec_deg=dec_deg)
+    return render_frame(catalog, camera, shot.camera_to_icrs, shot.rng, settings)
