@@ -42,7 +42,8 @@ ID_PREFIXES = {  # by column, the most telling first
     **dict.fromkeys(("hip", "hipid", "hipnumber"), "HIP"),
     **dict.fromkeys(("hr", "bsc"), "HR"),
     **dict.fromkeys(("id", "starid", "star", "number", "no", "catalognumber", "designation"), ""),
-    **{"hd": "HD", "sao": "SAO"},
+    "hd": "HD",
+    "sao": "SAO",
 }
 ID = re.compile(r"(?:(HIP|HR|HD|SAO|Gaia)(?: E?DR\d )? ?)?0*(\d{1,19})(?:[.,]0*)?", re.IGNORECASE)
 ROUNDED_ID = re.compile(r"\d[.,]\d+E\+?\d+", re.IGNORECASE)

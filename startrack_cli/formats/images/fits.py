@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterator
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -11,13 +11,12 @@ import numpy as np
 from startrack_cli.core.arrays import Pixels
 from startrack_cli.core.errors import UnreadableFrameError
 from startrack_cli.formats.images.grey import Plane, check_size
-from startrack_cli.formats.images.times import parse_time, to_utc
+from startrack_cli.formats.images.times import MJD_ZERO, parse_time, to_utc
 
 # Extensions that describe the picture beside them.
 NOT_PICTURES = re.compile(
     r"ERR|DQ|MASK|BPM|VAR|UNCERT|WEIGHT|WHT|SIGMA|FLAG|QUALITY|THUMB|PREVIEW|PSF|WCSDVARR|D2IM|ICC"
 )
-MJD_ZERO = datetime(1858, 11, 17, tzinfo=UTC)
 MAX_MJD = 100_000  # the year 2132
 
 

@@ -9,6 +9,7 @@ from PIL import ExifTags, Image
 from startrack_cli.core.errors import StartrackError, UnreadableFrameError
 
 DATE_AND_CLOCK = re.compile(r"(\d{4})[-:/]?(\d\d)[-:/]?(\d\d)[T ](\d\d:?\d\d.*?)(?: ?UTC?)?", re.I)
+MJD_ZERO = datetime(1858, 11, 17, tzinfo=UTC)
 SECONDS_AHEAD_OF_TAI = {"TAI": 0.0, "TT": 32.184, "TDT": 32.184, "TDB": 32.184, "GPS": -19.0}
 
 
@@ -39,6 +40,11 @@ def to_utc(time: datetime, scale: str) -> datetime | None:
     for _ in range(2):  # the table of leap seconds goes by the UTC date
         utc = tai - timedelta(seconds=float(erfa.dat(utc.year, utc.month, utc.day, 0.0)))
     return utc
+
+
+def fits_time(time: datetime) -> str:
+    """UTC with no zone written, as FITS wants it."""
+    return (time.astimezone(UTC) if time.tzinfo else time).replace(tzinfo=None).isoformat()
 
 
 def exif_time(image: Image.Image) -> datetime | None:

@@ -1,6 +1,6 @@
 """Write grey pictures, with every value kept."""
 
-from datetime import UTC, datetime
+from datetime import datetime
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -11,6 +11,7 @@ from startrack_cli.core.arrays import Pixels
 from startrack_cli.core.errors import StartrackError
 from startrack_cli.formats.atomic import whole_file
 from startrack_cli.formats.images.grey import to_grey
+from startrack_cli.formats.images.times import fits_time
 
 FORMATS = {
     ".bmp": "BMP",
@@ -45,11 +46,6 @@ def write_image(path: Path | str, pixels: Pixels, time: datetime | None = None) 
             _write_fits(file, pixels, stamp)
         else:
             Image.fromarray(pixels).save(file, kind, **_time_options(kind, stamp))
-
-
-def fits_time(time: datetime) -> str:
-    """UTC with no zone written, as FITS wants it."""
-    return (time.astimezone(UTC) if time.tzinfo else time).replace(tzinfo=None).isoformat()
 
 
 def _write_fits(file: BinaryIO, pixels: Pixels, stamp: str | None) -> None:
