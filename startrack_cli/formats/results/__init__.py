@@ -1,0 +1,1 @@
+"""A run's frames as text, in the formats that other programs read."""
