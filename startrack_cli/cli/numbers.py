@@ -10,7 +10,7 @@ from startrack_cli.core.camera import MAX_FOV_DEG
 
 
 @dataclass
-class Number(click.ParamType):
+class Number(click.ParamType):  # type: ignore[type-arg]  # not generic in click 8.2
     """Unlike click's own range, this refuses `nan`."""
 
     least: float
@@ -30,7 +30,7 @@ class Number(click.ParamType):
 
 
 @dataclass
-class Numbers(click.ParamType):
+class Numbers(click.ParamType):  # type: ignore[type-arg]  # not generic in click 8.2
     """Several numbers in one word, such as 4:90. The last `optional` of them may be left out."""
 
     name: str  # how to write them

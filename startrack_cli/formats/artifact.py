@@ -1,6 +1,8 @@
-"""Plain HDF5 files that say what they are, and that are checked before they are believed."""
+"""Plain HDF5 files that say what they are, and that are checked before they are believed.
 
-import io
+h5py is imported where it is used, since `formats.mapped` reads the cache without it.
+"""
+
 import json
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
@@ -9,7 +11,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
 from numpy.typing import NDArray
 
@@ -75,21 +76,16 @@ def damaged(path: Path, kind: Kind | None, fault: str) -> StartrackError:
 
 def write_artifact(path: Path, kind: Kind, attributes: Parameters, datasets: Datasets) -> str:
     """Write the file whole or not at all, and return its checksum."""
+    from startrack_cli.formats.hdf5_image import hdf5_image
+
     root = {name: _plain(value) for name, value in attributes.items()}
     root |= {"kind": kind.name, "format_version": FORMAT_VERSION}
     columns = [c for c in kind.columns if c.name in datasets or not c.optional]
     arrays = {column.name: _stored(datasets[column.name], column) for column in columns}
     root["checksum"] = checksum = content_checksum(root, arrays)
-    # Made in memory, since the HDF5 library does not recover from a full disk.
-    image = io.BytesIO()
-    with h5py.File(_create(image)) as file:
-        for name in sorted(root):
-            _set_attribute(file, name, root[name])
-        for column in columns:
-            dataset = file.create_dataset(column.name, data=arrays[column.name], track_times=False)
-            _set_attribute(dataset, "units", column.units)
+    image = hdf5_image(root, arrays, {column.name: column.units for column in columns})
     with whole_file(path) as scratch:
-        scratch.write_bytes(image.getbuffer())
+        scratch.write_bytes(image)
     return checksum
 
 
@@ -99,6 +95,11 @@ def read_artifact(path: Path, kinds: Sequence[Kind]) -> Artifact:
         root = _root_attributes(file)
         kind = _kind_of(path, root, kinds)
         datasets = _read_datasets(path, kind, file)
+    return checked(path, kind, root, datasets)
+
+
+def checked(path: Path, kind: Kind, root: Parameters, datasets: Datasets) -> Artifact:
+    """What was read from a file, if it agrees with its own checksum and with its kind."""
     checksum = content_checksum(root, datasets)
     own = {k: v for k, v in root.items() if k not in ("kind", "format_version", "checksum")}
     artifact = Artifact(path, kind, own, datasets, checksum)
@@ -111,6 +112,12 @@ def read_header(path: Path) -> Parameters:
     """The root attributes alone, unchecked."""
     with _opened(path, None) as file:
         return _root_attributes(file)
+
+
+def read_layout(path: Path) -> dict[str, tuple[str, tuple[int, ...], int | None]]:
+    """Each dataset's type, shape and place in the file, unchecked."""
+    with _opened(path, None) as file:
+        return {name: (d.dtype.str, d.shape, d.id.get_offset()) for name, d in file.items()}
 
 
 def content_checksum(attributes: Parameters, datasets: Datasets) -> str:
@@ -130,29 +137,9 @@ def _cure(kind: Kind | None) -> str:
     return f"build it again with `startrack {kind.command}`"
 
 
-def _create(image: io.BytesIO) -> Any:
-    """A new file with no clock time in it, so that the same inputs give the same bytes."""
-    creation = h5py.h5p.create(h5py.h5p.FILE_CREATE)
-    creation.set_obj_track_times(False)
-    access = h5py.h5p.create(h5py.h5p.FILE_ACCESS)
-    # HDF5 1.8 is the first layout whose own structure carries checksums.
-    access.set_libver_bounds(h5py.h5f.LIBVER_V18, h5py.h5f.LIBVER_V18)
-    access.set_fileobj_driver(h5py.h5fd.fileobj_driver, image)
-    return h5py.h5f.create(repr(image).encode(), h5py.h5f.ACC_TRUNC, creation, access)
-
-
 def _stored(array: NDArray[Any], column: Column) -> NDArray[Any]:
     name = array.dtype.name if array.dtype.name in column.dtypes else column.dtypes[0]
     return np.ascontiguousarray(array, np.dtype(name).newbyteorder("<"))
-
-
-def _set_attribute(node: Any, name: str, value: str | int | float) -> None:
-    if isinstance(value, str):
-        # Of fixed length: HDF5 keeps other strings in a heap that has no checksum.
-        text = value.encode()
-        node.attrs.create(name, text, dtype=h5py.string_dtype("utf-8", max(len(text), 1)))
-    else:
-        node.attrs[name] = np.int64(value) if isinstance(value, int) else np.float64(value)
 
 
 def _plain(value: object) -> str | int | float:
@@ -166,6 +153,8 @@ def _plain(value: object) -> str | int | float:
 
 @contextmanager
 def _opened(path: Path, kind: Kind | None) -> Iterator[Any]:
+    import h5py
+
     try:
         if path.exists() and not path.is_file():
             raise StartrackError(f"{path}: is not a file; name a database's .h5 file")
@@ -225,6 +214,8 @@ def _read_datasets(path: Path, kind: Kind, file: Any) -> Datasets:
 
 
 def _local_dataset(path: Path, kind: Kind, file: Any, name: str) -> Any:
+    import h5py
+
     if not isinstance(file.get(name, getlink=True), h5py.HardLink):
         raise damaged(path, kind, f"{name!r} is a link, and links are not followed")
     dataset = file[name]

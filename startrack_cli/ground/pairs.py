@@ -56,7 +56,8 @@ def _reach_deg(stars: StarTable, max_separation_deg: float | None, fov_deg: floa
     if stars.fov_min_deg == stars.fov_max_deg:
         return np.where(widest > 0, max_separation_deg or diagonal_deg(stars.fov_max_deg), 0.0)
     # Over a range of fields, a faint star matters only to the narrow ones.
-    return np.minimum(widest * FIELD_STEP, max_separation_deg or 180.0)
+    reach_deg: Floats = np.minimum(widest * FIELD_STEP, max_separation_deg or 180.0)
+    return reach_deg
 
 
 def _refuse_if_too_many(reach_deg: Floats, area_sr: float) -> None:

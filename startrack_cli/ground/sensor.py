@@ -61,8 +61,8 @@ def temperature_k(b_minus_v: Floats) -> Floats:
 
 def _photons(kelvin: Floats, response: Response) -> Floats:
     """Planck's law in photons, through the response, on an arbitrary scale."""
-    ends_nm = response.wavelength_nm[[0, -1]]
-    nm = np.union1d(np.linspace(*ends_nm, WAVELENGTH_STEPS), response.wavelength_nm)
+    first_nm, last_nm = response.wavelength_nm[[0, -1]]
+    nm = np.union1d(np.linspace(first_nm, last_nm, WAVELENGTH_STEPS), response.wavelength_nm)
     spectra = nm**-4 / np.expm1(SECOND_RADIATION_NM_K / nm / kelvin[:, None])
     counted: Floats = spectra @ (
         np.interp(nm, response.wavelength_nm, response.efficiency) * np.gradient(nm)

@@ -117,7 +117,7 @@ def at_epoch(catalog: Catalog, epoch_year: float) -> Catalog:
     """The stars where their proper motion has taken them by that year."""
     years = epoch_year - catalog.epoch_year
     moved = move_by_proper_motion(catalog.ra_deg, catalog.dec_deg, catalog.pm_mas_per_year, years)
-    moving = catalog.pm_mas_per_year.any(axis=1) & (years != 0)
+    moving = np.abs(catalog.pm_mas_per_year * years).sum(axis=1) > 0
     return replace(_placed(catalog, moved, moving), epoch_year=epoch_year)
 
 

@@ -14,14 +14,15 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from startrack_cli.core.camera import MAX_FOV_DEG
-from startrack_cli.core.database import Database, PairTable
+from startrack_cli.core.database import Database, PairTable, StarTable, TriangleTable
 from startrack_cli.core.errors import StartrackError
 from startrack_cli.formats import database as files
-from startrack_cli.formats.artifact import read_artifact
+from startrack_cli.formats.mapped import read_mapped, write_layout
 from startrack_cli.ground import RECIPE_VERSION
 
 DEFAULT_FOV_DEG = (4.0, 90.0)
 PAIR_FIELD_STEP = 1.04  # cameras whose fields are this alike share one table of pairs
+KINDS = (files.STARS, files.TRIANGLES)
 
 Notify = Callable[[str], None]
 
@@ -72,7 +73,10 @@ def _user_cache() -> Path:
 
 
 def _catalog_key() -> str:
-    """A gzip file ends with the CRC and the length of its content, so those bytes are enough."""
+    """A gzip file ends with the CRC and the length of its content, so those bytes are enough.
+
+    The file is found here because importing the catalogue readers would slow every start.
+    """
     package = Path(__file__).parents[1]
     for parent in (package, package.parent):  # in a wheel, and in a checkout
         with suppress(OSError), (parent / "catalogs/hipparcos.csv.gz").open("rb") as file:
@@ -92,11 +96,10 @@ def _load(folder: Path | None, notify: Notify) -> _Loaded:
 
 
 def _read(folder: Path, notify: Notify) -> _Loaded | None:
-    kinds = (files.STARS, files.TRIANGLES)
-    if not all(os.path.exists(folder / kind.file_name) for kind in kinds):
+    if not all(os.path.exists(folder / kind.file_name) for kind in KINDS):
         return None
     try:
-        stars, triangles = (read_artifact(folder / kind.file_name, [kind]) for kind in kinds)
+        stars, triangles = (read_mapped(folder / kind.file_name, kind) for kind in KINDS)
         return _Loaded(files.assemble(stars, triangles), stars.checksum)
     except StartrackError:
         notify(f"The default database in {folder} is damaged.")
@@ -114,9 +117,7 @@ def _build(folder: Path | None, notify: Notify) -> _Loaded:
     checksum = None
     if folder:
         with suppress(StartrackError):
-            written = files.write_stars(folder / files.STARS.file_name, stars)
-            files.write_triangles(folder / files.TRIANGLES.file_name, triangles, written)
-            checksum = written
+            checksum = _write(folder, stars, triangles)
     if checksum is None:
         notify(
             f"{folder or 'The cache'} cannot be written, so every run will build it again; "
@@ -125,11 +126,20 @@ def _build(folder: Path | None, notify: Notify) -> _Loaded:
     return _Loaded(Database(stars, triangles=triangles), checksum)
 
 
+def _write(folder: Path, stars: StarTable, triangles: TriangleTable) -> str:
+    stars_path, triangles_path = (folder / kind.file_name for kind in KINDS)
+    checksum = files.write_stars(stars_path, stars)
+    files.write_triangles(triangles_path, triangles, checksum)
+    write_layout(stars_path)
+    write_layout(triangles_path)
+    return checksum
+
+
 def _pairs(loaded: _Loaded, path: Path | None, fov_deg: float, notify: Notify) -> PairTable:
     stars = loaded.database.stars
     if path and loaded.stars_checksum:
         with suppress(StartrackError):
-            artifact = read_artifact(path, [files.PAIRS])
+            artifact = read_mapped(path, files.PAIRS)
             if artifact.attributes.get("stars_checksum") == loaded.stars_checksum:
                 return files.pair_table(artifact, len(stars))
 
@@ -140,4 +150,5 @@ def _pairs(loaded: _Loaded, path: Path | None, fov_deg: float, notify: Notify) -
     if path and loaded.stars_checksum:
         with suppress(StartrackError):  # they are quick to build again
             files.write_pairs(path, pairs, loaded.stars_checksum)
+            write_layout(path)
     return pairs
