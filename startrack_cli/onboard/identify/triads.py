@@ -37,7 +37,7 @@ PARAMETERS = {
     "rotation_tolerance_deg": Parameter(None, "Hers was 5; by default from each triad's sides."),
     "enclosed_tolerance_deg": Parameter(None, "Hers was 1; by default from each triad's sides."),
     "group_tolerance_deg": Parameter(5.0, "Triads that turn this nearly alike form a group."),
-    "multiple_deg": Parameter(None, "Stars this close are one; by default as the separations'."),
+    "multiple_deg": Parameter(None, "Stars this close are one; by default from the camera."),
     "votes": Parameter(2, "The triads that must name a star.", least=1),
     "persist": views.PERSIST,
 }
@@ -94,11 +94,12 @@ def _steps(
     triads, work = _passing(problem, index, spots, limits)
     yield Step(work)
     for group, votes in _groups(triads, limits.group, settings):
-        spot, star = _voted(
+        spot, star, extent = _voted(
             arithmetic, triads.spot[group], triads.star[group], limits.multiple, votes
         )
         known = arithmetic.separation(star[:, None], star)
-        fits = np.abs(known - spots.separation[np.ix_(spot, spot)]) <= limits.separation
+        off = np.abs(known - spots.separation[np.ix_(spot, spot)])
+        fits = off <= limits.separation + extent[:, None] + extent
         spot, star = views.largest_agreement(fits, spot, star)  # her final test
         mirrored = bool(triads.mirrored[group[0]])
         yield Step(GROUP_WORK, spot, star, mirrored) if len(spot) >= 3 else Step(GROUP_WORK)
@@ -108,7 +109,9 @@ def _tolerances(settings: Mapping[str, Any], arithmetic: Arithmetic, view: View)
     separation_deg = settings["separation_tolerance_deg"]
     if separation_deg is None:
         separation_deg = math.degrees(view.tolerance_rad) + arithmetic.model_error_deg(view.camera)
-    multiple_deg = separation_deg if settings["multiple_deg"] is None else settings["multiple_deg"]
+    multiple_deg = settings["multiple_deg"]
+    if multiple_deg is None:
+        multiple_deg = 2 * separation_deg  # two stars that both fit one spot
     group, rotation, enclosed = (
         None if degrees is None else int(min(degrees, 180) * ANGLE.one)
         for degrees in (settings[f"{n}_tolerance_deg"] for n in ("group", "rotation", "enclosed"))
@@ -196,16 +199,20 @@ def _sharing_a_star(triads: Triads) -> Iterator[Ints]:
 
 def _voted(
     arithmetic: Arithmetic, spots: Ints, stars: Ints, multiple: int, least_votes: int
-) -> tuple[Ints, Ints]:
-    """2.3.4.3: for each spot the one star most often named, a multiple going by its brightest."""
+) -> Ints:
+    """2.3.4.3: each spot, the one star most often named for it, and that star's extent.
+
+    A multiple goes by its brightest star, and its spot may lie as far off as any of the others.
+    """
     named = []
     for spot in np.unique(spots):
         star, votes = np.unique(stars[spots == spot], return_counts=True)
         likeliest = np.sort(np.argsort(-votes, kind="stable")[:MAX_RIVALS])
         star, votes = star[likeliest], votes[likeliest]
-        brightest = (arithmetic.separation(star[:, None], star) <= multiple).argmax(axis=1)
+        apart = arithmetic.separation(star[:, None], star)
+        brightest = (apart <= multiple).argmax(axis=1)
         totals = np.bincount(np.repeat(brightest, votes))
-        if totals.max() >= least_votes and np.count_nonzero(totals == totals.max()) == 1:
-            named.append((spot, star[totals.argmax()]))
-    spot, star = np.array(named, np.int64).reshape(-1, 2).T
-    return spot, star
+        winner = totals.argmax()
+        if totals[winner] >= least_votes and np.count_nonzero(totals == totals[winner]) == 1:
+            named.append((spot, star[winner], apart[winner, brightest == winner].max()))
+    return np.array(named, np.int64).reshape(-1, 3).T
