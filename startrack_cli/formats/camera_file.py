@@ -14,6 +14,7 @@ import numpy as np
 from startrack_cli.core.camera import MAX_FOV_DEG, Camera
 from startrack_cli.core.errors import StartrackError
 from startrack_cli.formats.atomic import whole_file
+from startrack_cli.formats.printable import printable
 from startrack_cli.formats.text import open_input, read_lines, shown
 
 KEYS = tuple(field.name for field in fields(Camera))
@@ -34,11 +35,7 @@ def read_camera(path: Path | str) -> Camera:
 
 
 def write_camera(path: Path | str, camera: Camera, comments: Iterable[str] = ()) -> None:
-    lines = [
-        "# " + "".join(char if char.isprintable() else "?" for char in line)
-        for comment in comments
-        for line in comment.splitlines()
-    ]
+    lines = [f"# {printable(line)}" for comment in comments for line in comment.split("\n")]
     lines += [f"{key} = {str(value).lower()}" for key, value in camera_keys(camera).items()]
     with whole_file(Path(path)) as scratch:
         scratch.write_text("\n".join(lines) + "\n", encoding="utf-8")

@@ -96,6 +96,8 @@ def peek(chunks: Iterator[bytes], size: int) -> tuple[bytes, Iterator[bytes]]:
 def decode(chunks: Iterator[bytes]) -> Iterator[str]:
     """Text with plain line ends. Bytes that are not UTF-8 are kept as lone surrogates."""
     head, chunks = peek(chunks, 2)
+    if 0 in head[:2] or head.startswith(codecs.BOM_UTF16_LE):  # two bytes do not settle these
+        head, chunks = peek(chunks, 4)
     encoding = _encoding_of(head)
     errors = "surrogateescape" if encoding == "utf-8" else "replace"
     decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)(errors), True)
@@ -128,7 +130,7 @@ def _encoding_of(head: bytes) -> str:
     for mark, encoding in BYTE_ORDER_MARKS:
         if head.startswith(mark):
             return encoding
-    if head[:2].count(0) == 1:  # UTF-16 with no mark, starting with a Latin character
+    if head[:2].count(0) == head[2:4].count(0) == 1:  # UTF-16 with no mark, starting in Latin
         return "utf-16-le" if head[0] else "utf-16-be"
     return "utf-8"
 

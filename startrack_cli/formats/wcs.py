@@ -17,8 +17,8 @@ from startrack_cli.formats.images.times import MJD_ZERO, fits_time
 GRID_POINTS = 48  # along each side, for the fit
 # Each order, and the error in pixels that ends the search. Many programs stop at order 9,
 # so more is used only when that would miss the promised 0.05.
-ORDERS = {3: 0.002, 5: 0.002, 7: 0.002, 9: 0.04, 13: 0.02, 17: 0.02, 21: 0.02}
-MIN_STRETCH = 0.05  # of area: below this the lens model has folded, and has no inverse
+ORDERS = {3: 0.002, 5: 0.002, 7: 0.002, 9: 0.045, 13: 0.02, 17: 0.02, 21: 0.02}
+MIN_STRETCH = 0.25  # of area: below this the lens model is about to fold, and no polynomial follows
 
 Cards = dict[str, object]  # a value, or a value and its comment
 
@@ -75,6 +75,10 @@ def _distortion(camera: Camera) -> Cards:
         "CTYPE1": "RA---TAN-SIP",
         "CTYPE2": "DEC--TAN-SIP",
         "SIPERR": (round(error_px, 4), "[px] the most that A and B miss the lens model"),
+        "SIPREACH": (
+            math.ceil(np.hypot(*seen.T).max(initial=0)),
+            "[px] from CRPIX, where it holds",
+        ),
         **forward,
         **inverse,
     }

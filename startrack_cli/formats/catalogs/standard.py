@@ -52,7 +52,7 @@ def read_layout(layout: Layout, lines: Iterable[Line], name: str) -> Catalog:
             continue
         try:
             star = layout.star(line)
-            if not _is_possible(star) or (len(line) < layout.least_chars and star[1] >= 0):
+            if not _is_possible(star) or len(line) < layout.least_chars:
                 raise ValueError
         except ValueError:
             raise StartrackError(
@@ -114,6 +114,8 @@ def _at(line: str, first: int, last: int) -> float:
 
 def _bright_star(line: str) -> Star:
     """CDS V/50, file catalog."""
+    if line[60:90].strip() and len(line) < 160:  # an entry that is no star may well be short
+        raise ValueError
     hours = _at(line, 76, 77) + _at(line, 78, 79) / 60 + _at(line, 80, 83) / 3600
     degrees = _at(line, 85, 86) + _at(line, 87, 88) / 60 + _at(line, 89, 90) / 3600
     dec_deg = -degrees if line[83:84] == "-" else degrees
@@ -141,7 +143,7 @@ LAYOUTS = (
         "HR",
         2000.0,
         re.compile(r"[ \d]{3}\d.{56}(\d{6}\.\d[-+]\d{6}){2}"),
-        160,
+        4,
         _bright_star,
     ),
     Layout(

@@ -18,6 +18,7 @@ from startrack_cli.core.geometry import move_by_proper_motion, vectors_to_radec
 from startrack_cli.formats.catalogs.angles import DEC, RA, find_angle, has_angle
 from startrack_cli.formats.catalogs.epochs import EPOCH_YEARS, stated_epoch_year
 from startrack_cli.formats.cells import Cells
+from startrack_cli.formats.printable import printable
 from startrack_cli.formats.tables import Column, Row, Table, find_columns, open_table
 from startrack_cli.formats.text import Line, shown
 
@@ -47,6 +48,7 @@ ID_PREFIXES = {  # by column, the most telling first
 }
 ID = re.compile(r"(?:(HIP|HR|HD|SAO|Gaia)(?: E?DR\d )? ?)?0*(\d{1,19})(?:[.,]0*)?", re.IGNORECASE)
 ROUNDED_ID = re.compile(r"\d[.,]\d+E\+?\d+", re.IGNORECASE)
+MAX_TITLE_CHARS = 200
 NO_ID = -1
 WHOLE_SKY_STARS = 20  # with fewer, their spread cannot tell hours from degrees
 
@@ -86,8 +88,7 @@ def _lacks(columns: Sequence[Column]) -> list[str]:
 
 def _title(table: Table) -> str:
     titles = (line[7:].strip() for line in table.above if line.startswith("#Title:"))
-    title = next(titles, os.path.basename(table.name))
-    return "".join(char if char.isprintable() else "?" for char in title[:200])
+    return printable(next(titles, os.path.basename(table.name))[:MAX_TITLE_CHARS])
 
 
 def _read_rows(table: Table) -> tuple[Arrays, dict[str, str]]:
@@ -167,7 +168,7 @@ def _deg_per_ra_unit(table: Table, stars: Arrays) -> float:
 
 
 def _motions(table: Table, stars: Arrays, id_prefix: str) -> Floats:
-    pm = np.nan_to_num(np.column_stack([stars[key] for key in PM_KEYS]))
+    pm: Floats = np.nan_to_num(np.column_stack([stars[key] for key in PM_KEYS]))
     # The Bright Star Catalogue's are in arcseconds, and copies of it often lose the unit.
     usual = "arcsec" if id_prefix == "HR" and np.abs(pm).max() < 11 else "mas"
     for axis, keys in enumerate(PM_KEYS.values()):

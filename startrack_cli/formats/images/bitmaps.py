@@ -1,7 +1,7 @@
 """BMP, JPEG and PNG, through Pillow. Each plug-in is loaded only when its format turns up."""
 
 from collections.abc import Callable, Iterator
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 from PIL import Image, ImageFile
@@ -44,19 +44,10 @@ def read_png(file: BinaryIO) -> Iterator[Plane]:
 
 
 def decode(image: Image.Image) -> Pixels:
-    """Grey values, with colour weighed in floating point so that no precision is lost."""
+    """Grey values. Colour of 8 bits a channel becomes 8-bit luma, as JPEG stores it."""
     check_size(*image.size)
-    if image.mode in ("L", "LA", "I", "F") or image.mode.startswith("I;16"):
-        return np.asarray(image)
-    if image.mode not in ("RGB", "RGBA"):
-        image = image.convert("RGB")
-    middle = image.height // 2
-    row = np.asarray(image.crop((0, middle, image.width, middle + 1)))
-    if (row[..., :3] == row[..., :1]).all():  # likely grey stored as colour: look at it all
-        red, green, blue = (image.tobytes("raw", band) for band in "RGB")
-        if red == green == blue:
-            return np.frombuffer(green, np.uint8).reshape(image.height, image.width)
-    return np.asarray(image.convert("F"))
+    is_grey = image.mode in ("L", "LA", "I", "F") or image.mode.startswith("I;16")
+    return np.asarray(image if is_grey else image.convert("L"))
 
 
 def raw_mode(image: ImageFile.ImageFile) -> str:
@@ -87,5 +78,6 @@ def _decode_as(image: ImageFile.ImageFile, mode: str) -> Pixels:
     for index, tile in enumerate(image.tile):
         args = (mode, *tile[3][1:]) if isinstance(tile[3], tuple) else mode
         # Older releases of Pillow hold a tile as a plain tuple.
-        image.tile[index] = getattr(tile, "_make", tuple)((*tile[:3], args))
+        make: Callable[..., Any] = getattr(tile, "_make", tuple)
+        image.tile[index] = make((*tile[:3], args))
     return np.asarray(image)

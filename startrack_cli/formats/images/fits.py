@@ -43,6 +43,14 @@ def read_fits(file: BinaryIO) -> Iterator[Plane]:
                 pixels = _physical(unit.section[(*index, slice(None), slice(None))], unit.header)
                 # The header dates the start of a cube, not its later planes.
                 yield Plane(pixels, None if plane else time, len(images) == count == 1)
+        _check_end(file, units.fileinfo(len(units) - 1))
+
+
+def _check_end(file: BinaryIO, last_unit: dict[str, Any]) -> None:
+    """astropy passes over an extension whose header is cut, which would lose a frame unsaid."""
+    file.seek(last_unit["datLoc"] + last_unit["datSpan"])
+    if file.read(8) == b"XTENSION":
+        raise EOFError("its last extension is cut short")
 
 
 def _check_axis_count(file: BinaryIO) -> None:

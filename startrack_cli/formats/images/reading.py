@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import threading
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
@@ -39,6 +40,28 @@ class Picture:
     page: int | None = None  # from 0; None when the file holds one picture
 
 
+class _Quiet:
+    """`catch_warnings` for many threads: the first in hides them, and the last out undoes that."""
+
+    def __init__(self) -> None:
+        self._lock, self._inside, self._undo = threading.Lock(), 0, ExitStack()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._inside:
+                self._undo.enter_context(warnings.catch_warnings(action="ignore"))
+            self._inside += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._inside -= 1
+            if not self._inside:
+                self._undo.close()
+
+
+_QUIET = _Quiet()
+
+
 def looks_like_image(head: bytes) -> bool:
     """Whether a stream's first 16 bytes begin an image, rather than a list of paths."""
     if head.startswith(b"BM"):
@@ -60,7 +83,7 @@ def read_pictures(
     try:
         with ExitStack() as stack:
             opened = io.BytesIO(path) if isinstance(path, bytes) else open(path, "rb")  # noqa: SIM115
-            file = _unpacked(stack.enter_context(opened))
+            file = _unpacked(cast(BinaryIO, stack.enter_context(opened)))
             kind, reader = _choose_reader(file)
             named_time = time_in_name(source, time_from_name) if time_from_name else None
             for page, plane in enumerate(_quietly(reader(file))):
@@ -97,7 +120,7 @@ def _choose_reader(file: BinaryIO) -> tuple[str, Reader]:
 def _quietly(planes: Iterator[Plane]) -> Iterator[Plane]:
     """Hide the decoders' warnings on odd metadata, but not the caller's own between planes."""
     while True:
-        with warnings.catch_warnings(action="ignore"):
+        with _QUIET:
             plane = next(planes, None)
         if plane is None:
             return

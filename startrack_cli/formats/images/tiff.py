@@ -65,9 +65,10 @@ def _directories(file: BinaryIO) -> Iterator[tuple[int, "ImageFileDirectory_v2"]
     while offset and offset not in seen:
         tags = ImageFileDirectory_v2(head)
         file.seek(offset)
+        tags.next = -1  # Pillow stops quietly in a cut list of tags, and this is read last
         tags.load(file)
-        if WIDTH not in tags or HEIGHT not in tags:
-            raise EOFError(f"page {len(seen)} has no size")
+        if tags.next < 0 or WIDTH not in tags or HEIGHT not in tags:
+            raise EOFError(f"page {len(seen)} lacks some of its tags")
         yield len(seen), tags
         seen.add(offset)
         offset = tags.next

@@ -83,12 +83,20 @@ def time_in_name(path: str, time_format: str) -> datetime:
     parts = (name[start:stop] for start in cuts for stop in cuts if start < stop)
     for part in sorted(parts, key=len, reverse=True):
         try:
-            return _in_utc(datetime.strptime(part, time_format))
+            time = datetime.strptime(part, time_format)
+            if not _lacks_zeros(part, time, time_format):
+                return _in_utc(time)
         except (ValueError, OverflowError, re.error):
             continue
     raise UnreadableFrameError(
         f"its name holds no time like {time_format!r}; change --time-from-name or leave it out"
     )
+
+
+def _lacks_zeros(text: str, time: datetime, time_format: str) -> bool:
+    """strptime would take a frame number such as 202134 for %Y%m%d."""
+    joined_fields = re.findall(r"(?:%[YymdjHMS]){2,}", time_format)
+    return any(time.strftime(fields) not in text for fields in joined_fields)
 
 
 def _in_utc(time: datetime) -> datetime:
