@@ -3,6 +3,7 @@
 import importlib
 import importlib.util
 import os
+import signal
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -11,7 +12,7 @@ from typing import Any
 import click
 
 from startrack_cli import __version__
-from startrack_cli.cli.terminal import say
+from startrack_cli.cli.terminal import on_signals, say
 from startrack_cli.core.errors import StartrackError
 
 SECTIONS = {
@@ -20,7 +21,7 @@ SECTIONS = {
     "Tools": ("inspect", "simulate", "calibrate", "evaluate", "report", "export-flight"),
 }
 EXIT_CANNOT_GO_ON = 2
-EXIT_INTERRUPTED = 130  # the shell's own number for Ctrl-C
+EXIT_INTERRUPTED, EXIT_TERMINATED = 130, 143  # the shell's own numbers for Ctrl-C and for kill
 
 
 class Commands(click.Group):
@@ -55,7 +56,8 @@ class Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         # The matrices here are tiny: BLAS threads only slow the start and fight with --jobs.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-        with plain_errors():
+        # Leaving by an exception lets each output remove its scratch file.
+        with plain_errors(), on_signals(lambda: sys.exit(EXIT_TERMINATED), signal.SIGTERM):
             try:
                 return super().invoke(ctx)
             finally:

@@ -1,9 +1,12 @@
 """Messages, progress and tables for people. Users' text is never read as markup."""
 
 import re
+import signal
 import sys
+import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import Protocol
 
 from startrack_cli.formats.printable import printable
 
@@ -15,26 +18,60 @@ def say(text: str) -> None:
     print("\n".join(map(printable, text.split("\n"))), file=sys.stderr, flush=True)
 
 
+class Progress(Protocol):
+    def __call__(self, share: float | None, note: str = "", /) -> None:
+        """Show the share done, or None if that is not known."""
+
+
 @contextmanager
-def progress(description: str) -> Iterator[Callable[[float], None]]:
-    """A bar on standard error, if that is a terminal. Call the result with the share done."""
+def progress(description: str) -> Iterator[Progress]:
+    """A bar on standard error, if that is a terminal. Lines printed meanwhile go above it."""
     if not sys.stderr.isatty():
-        yield lambda share: None
+        yield lambda share, note="": None
         return
     from rich import progress as bars
     from rich.console import Console
 
     with bars.Progress(
         bars.TextColumn("{task.description}", markup=False),
-        bars.BarColumn(),
+        bars.BarColumn(bar_width=20),
         bars.TaskProgressColumn(),
         bars.TimeRemainingColumn(),
-        console=Console(stderr=True),
+        bars.TextColumn("{task.fields[note]}", markup=False),
+        console=Console(stderr=True, soft_wrap=True),
         transient=True,
-        redirect_stdout=False,
+        redirect_stdout=sys.stdout.isatty(),
     ) as bar:
-        task = bar.add_task(printable(description), total=1.0)
-        yield lambda share: bar.update(task, completed=share)
+        task = bar.add_task(printable(description), total=None, note="")
+
+        def show(share: float | None, note: str = "", /) -> None:
+            bar.update(task, total=None if share is None else 1.0, completed=share, note=note)
+
+        yield show
+
+
+@contextmanager
+def on_signals(action: Callable[[], object], *numbers: signal.Signals) -> Iterator[None]:
+    """Call `action` at the first of these signals. A second one acts as it did before."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = {number: signal.getsignal(number) for number in numbers}
+
+    def restore() -> None:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+    def handle(*_: object) -> None:
+        restore()
+        action()
+
+    for number in numbers:
+        signal.signal(number, handle)
+    try:
+        yield
+    finally:
+        restore()
 
 
 def print_table(

@@ -30,11 +30,16 @@ class FolderWatch:
     """Gives each image once it is whole, and again if it is written anew."""
 
     def __init__(
-        self, folder: str, recursive: bool = False, time_from_name: str | None = None
+        self,
+        folder: str,
+        recursive: bool = False,
+        time_from_name: str | None = None,
+        wanted: Callable[[str], bool] = bool,
     ) -> None:
         if not os.path.isdir(folder):
             raise StartrackError(f"{folder}: is not a folder; make it before watching it")
         self._folder, self._recursive, self._time_from_name = folder, recursive, time_from_name
+        self._wanted = wanted
         self._seen: dict[str, _Sighting] = {}
 
     def follow(self, stopped: Callable[[], bool]) -> Iterator[Arrival]:
@@ -69,7 +74,7 @@ class FolderWatch:
 
     def _list(self) -> list[str]:
         try:
-            return list(list_images([self._folder], self._recursive))
+            return list(filter(self._wanted, list_images([self._folder], self._recursive)))
         except StartrackError:
             if not os.access(self._folder, os.R_OK):
                 raise

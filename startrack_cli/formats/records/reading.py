@@ -13,11 +13,13 @@ from startrack_cli.formats.records.parsing import Size, record_to_frame
 from startrack_cli.formats.records.writing import KNOWN_FIELDS
 from startrack_cli.formats.text import Line, LongLine, decode_lines, peek, read_chunks
 
-SNIFF_LINES = 20  # a stream with no record among this many lines is a table
+SNIFF_LINES = 5  # a stream with no record among this many lines is a table
 SNIFF_BYTES = 8
 
 
-def read_frames(stream: BinaryIO, name: str, size: Size | None = None) -> Iterator[Frame]:
+def read_frames(
+    stream: BinaryIO, name: str, size: Size | None = None, tables: bool = True
+) -> Iterator[Frame]:
     """Each frame as soon as its line has arrived. A malformed line is one `unreadable` frame."""
     head, chunks = peek(read_chunks(stream, name), SNIFF_BYTES)
     if looks_like_image(head[:16]):
@@ -28,6 +30,10 @@ def read_frames(stream: BinaryIO, name: str, size: Size | None = None) -> Iterat
     if holds_records:
         yield from (_frame(line, name, size) for line in lines if _has_content(line[1]))
         return
+    if not tables:
+        raise StartrackError(
+            f"{name}: holds no records; give the JSON Lines of the stage before, not its CSV or table"
+        )
     from startrack_cli.formats.spot_tables import read_spot_table
 
     yield from read_spot_table(_short(lines), name, size)

@@ -1,0 +1,110 @@
+"""Many frames through the stages: in their order, each as soon as it is ready."""
+
+import itertools
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from typing import Protocol
+
+from startrack_cli.core.errors import UnreadableFrameError
+from startrack_cli.core.frame import Cause, Frame, Status
+from startrack_cli.formats.images import Picture
+from startrack_cli.pipeline.ordered import ordered_map
+
+
+class Stage(Protocol):
+    @property
+    def in_order(self) -> bool:
+        """False when frames may pass through on several threads at once."""
+
+    def __call__(self, frame: Frame) -> Frame: ...
+
+
+@dataclass(frozen=True, slots=True)
+class Source:
+    """One image file, whose pictures are decoded when asked for, or one record."""
+
+    name: str | None
+    content: Iterable[Picture] | UnreadableFrameError | Frame
+    share: float | None = None  # of the whole run that is done after it, if that is known
+    stem: str = ""  # for the files made from it
+
+
+@dataclass(slots=True)
+class Job:
+    """One frame under way."""
+
+    source: Source
+    frame: Frame
+    picture: Picture | None = None
+
+
+@dataclass(frozen=True)
+class Chain:
+    """What is done to each frame, in this order."""
+
+    centroid: Callable[[Picture], Frame] | None = None
+    stages: Sequence[Stage] = ()
+    savers: Sequence[Callable[[Job], Frame]] = ()  # write files; safe on threads
+    last: Stage | None = None  # always called in order
+
+
+def run_batch(sources: Iterable[Source], chain: Chain, jobs: int = 1) -> Generator[Job, None, None]:
+    """Everything up to the first stage that needs order runs on `jobs` threads."""
+    free = list(itertools.takewhile(lambda stage: not stage.in_order, chain.stages))
+    bound = chain.stages[len(free) :]
+
+    def advance(job: Job, stages: Sequence[Stage], save: bool) -> Job:
+        for stage in stages:
+            job.frame = stage(job.frame)
+        for saver in chain.savers if save else ():
+            job.frame = saver(job)
+        if save or not chain.savers:
+            job.picture = None
+        return job
+
+    def begin(job: Job) -> Job:
+        if job.picture is not None and chain.centroid is not None:
+            job.frame = chain.centroid(job.picture)
+        return advance(job, free, save=not bound)
+
+    def open_source(source: Source) -> Generator[Job, None, None]:
+        found = _jobs_of(source)
+        first = next(found)
+        if first.picture is not None and first.picture.page is not None:
+            return ordered_map(begin, itertools.chain([first], found), jobs)
+        found.close()
+        return (job for job in [begin(first)])
+
+    with closing(ordered_map(open_source, sources, jobs)) as opened:
+        for pages in opened:
+            with closing(pages):
+                for job in pages:
+                    if bound:
+                        advance(job, bound, save=True)
+                    if chain.last is not None:
+                        job.frame = chain.last(job.frame)
+                    yield job
+
+
+def _jobs_of(source: Source) -> Generator[Job, None, None]:
+    """At least one. A file that breaks off keeps the pages before the break."""
+    if isinstance(source.content, Frame):
+        yield Job(source, source.content)
+        return
+    pages = 0
+    try:
+        for picture in _pictures(source.content):
+            pages += 1
+            yield Job(source, Frame(source.name), picture)
+        if not pages:
+            raise UnreadableFrameError(f"{source.name}: holds no picture; check the file")
+    except UnreadableFrameError as error:
+        frame = Frame(source.name, page=pages or None)
+        yield Job(source, frame.failed(Status.UNREADABLE, Cause.UNREADABLE, str(error)))
+
+
+def _pictures(content: Iterable[Picture] | UnreadableFrameError) -> Iterator[Picture]:
+    if isinstance(content, UnreadableFrameError):
+        raise content
+    return iter(content)
