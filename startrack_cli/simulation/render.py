@@ -10,6 +10,7 @@ from numpy.random import Generator
 from startrack_cli.core.arrays import Floats, Pixels
 from startrack_cli.core.camera import Camera
 from startrack_cli.core.catalog import Catalog
+from startrack_cli.core.errors import StartrackError
 from startrack_cli.core.frame import Spots
 from startrack_cli.core.rotation import rotvec_to_matrix
 from startrack_cli.simulation.scenes import FALSE_ID, Scene, SceneSettings, make_scene
@@ -17,6 +18,7 @@ from startrack_cli.simulation.scenes import FALSE_ID, Scene, SceneSettings, make
 STAMP_SIGMAS = 6.0  # past this even Sirius leaves less than an electron
 SAMPLE_SIGMAS = 0.7  # Gaussians this close along a streak or over a disc blend with no ripple
 MAX_SAMPLES = 2000  # along a streak, or over a disc
+MAX_STAR_SAMPLES = 50_000  # of both together: one star then takes seconds
 NORMAL_ABOVE_E = 30.0  # photon noise is then near enough normal, and five times quicker to draw
 HOT_SHARE_OF_FULL = (0.05, 1.0)  # a hot pixel's level over the sensor's range
 
@@ -79,8 +81,13 @@ def render_frame(
     scene = make_scene(catalog, camera, camera_to_icrs, rng, sky, margin_px)
     star_e = settings.mag6_e * 10 ** (-0.4 * (scene.mag - 6))
     electrons = np.full((camera.height, camera.width), settings.background_e, np.float32)
-    disc_px = _disc_px(settings)
-    for track_px, total_e in zip(_tracks_px(scene, settings, smear_px), star_e, strict=True):
+    disc_px, tracks_px = _disc_px(settings), _tracks_px(scene, settings, smear_px)
+    if len(disc_px) * tracks_px.shape[1] > MAX_STAR_SAMPLES:
+        raise StartrackError(
+            f"stars smeared over {smear_px:.0f} px and defocused as well would take too long to "
+            "draw; lower --defocus or --exposure, or raise --star-sigma"
+        )
+    for track_px, total_e in zip(tracks_px, star_e, strict=True):
         points_px = (track_px[np.isfinite(track_px[:, 0]), None] + disc_px).reshape(-1, 2)
         add_light(electrons, points_px, total_e, settings.psf_sigma_px)
     on = camera.contains(scene.spots.xy_px)

@@ -73,7 +73,8 @@ def render_shot(
     """A shot with a time shows the stars where they appear from the Earth's centre at that time."""
     if shot.blinded:
         glare_e = BLINDING_FULL_SCALES * settings.full_scale * settings.gain_e_per_count
-        settings = replace(settings, background_e=glare_e, max_mag=-np.inf, false_stars=0)
+        settings = replace(settings, background_e=glare_e, false_stars=0)
+        catalog = catalog.take(np.zeros(len(catalog), bool))
     elif shot.time:
         ra_deg, dec_deg = vectors_to_radec(apparent_vectors(catalog, shot.time, None)[0])
         catalog = replace(catalog, ra_deg=ra_deg, dec_deg=dec_deg)
