@@ -95,12 +95,15 @@ def known_keys(mapping: Mapping[str, Any], allowed: Collection[str], name: str) 
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    """A small TOML file in any encoding. Decimal commas and True are read as they are meant."""
+    """A small TOML file in any encoding. A title, decimal commas and True are read as meant."""
     lines: list[str] = []
-    size = 0
+    size, begun = 0, False
     with open_input(path) as stream:
         for number, line in read_lines(stream, str(path), max_chars=MAX_FILE_CHARS):
-            lines.append(_as_toml(line, f"{path}: line {number}"))
+            if not begun and _is_title(line):
+                line = f"# {line}"
+            begun = begun or bool(line.strip())
+            lines.append(_as_toml(line.replace("\xa0", " "), f"{path}: line {number}"))
             if (size := size + len(line) + 1) > MAX_FILE_CHARS:
                 raise StartrackError(
                     f"{path}: is over the limit of {MAX_FILE_CHARS:,} characters;"
@@ -113,6 +116,12 @@ def read_toml(path: Path) -> dict[str, Any]:
             f"{path}: is not TOML: {str(error)[:120]}; write one key a line, like fx = 2903.7,"
             " and begin other text with #"
         ) from None
+
+
+def _is_title(line: str) -> bool:
+    """Words that are no attempt at a key or a table."""
+    word = re.match(r"\s*(\w+)[^=]*$", line)
+    return word is not None and word[1].lower() not in KEYS
 
 
 def _as_toml(line: str, where: str) -> str:

@@ -95,7 +95,7 @@ def _filled(lines: Iterable[Line]) -> Iterator[Line]:
     for number, line in lines:
         if isinstance(line, LongLine):
             raise StartrackError(line)
-        if line.strip(' \t,;|"\xa0'):
+        if line.strip(' \t,;|"\xa0`'):
             yield number, line
 
 

@@ -34,10 +34,11 @@ def test_the_released_format_still_reads():
     [
         TEXT.replace("\n", "\r\n\r\n"),
         TEXT.upper(),
+        "Head B, March\n" + TEXT.replace("= ", "=\xa0"),
         TEXT.replace(".", ","),
         TEXT.replace("1024", "1024.0") + "fov_deg = 20.2",
     ],
-    ids=["CRLF", "capitals", "decimal commas", "copied from a record"],
+    ids=["CRLF", "capitals", "pasted with a title", "decimal commas", "copied from a record"],
 )
 def test_as_people_save_it(text, encoding, tmp_path):
     assert read(text, tmp_path, encoding) == CAMERA
@@ -58,6 +59,7 @@ def test_files_and_records_keep_every_digit(camera, tmp_path):
         ("mirrored", "mirored", "unknown key 'mirored'; did you mean mirrored"),
         ("k3", "focal_length", "unknown key 'focal_length'; the keys are"),
         ("k3", "K1", "k1 is given twice"),
+        ("# A camera", "k1: 0.2 #", "is not TOML.*line 1"),
         ("fy =", "# fy =", "lacks fy"),
         ("2903.7", '"2903.7"', "fx is '2903.7'; it must be a positive number, without quotes"),
         ("2903.7", "2,903", "line 4: the comma"),

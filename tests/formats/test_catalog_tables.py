@@ -74,6 +74,7 @@ def test_rows_that_are_no_stars_are_counted(read):
         ("source_id", ["6917528443525529727", "1"], "Gaia", [6917528443525529727, 1]),
         ("designation", ["Gaia DR3 4295806721", "Gaia DR3 2"], "Gaia", [4295806721, 2]),
         ("id", ["HIP 7", "hip9"], "HIP", [7, 9]),
+        ("hip", ['"32,349"', "677"], "HIP", [32349, 677]),
         ("HR", ["7.0", "009"], "HR", [7, 9]),
         ("id", ["HIP 7", "HR 9"], "", [1, 2]),
         ("hip", ["7", ""], "", [1, 2]),
@@ -95,6 +96,7 @@ def test_ids(read, title, cells, prefix, ids):
         ("Source,RAJ2000,DEJ2000,Gmag\n1,3,2,3", 2000),
         ("HIP,RAICRS,DEICRS,Vmag\n1,3,2,3", 1991.25),
         ("hip,ra,dec,mag\n1,30,2,3", 2000),
+        ("HIP,RA_DEG,DEC_DEG,MAG\n1,30,2,3", 2000),
     ],
 )
 def test_the_epoch_is_the_tables_own_unless_one_is_given(read, text, year):

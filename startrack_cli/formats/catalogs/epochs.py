@@ -10,7 +10,7 @@ EPOCH_YEARS = (1800.0, 2200.0)
 GAIA_EPOCH_YEAR = 2016.0  # of EDR3 and DR3
 EPOCH = re.compile(r"(?:\bep(?:och)?[ =:]{0,3}J?|ICRS \(J)((?:1[89]|2[01])\d\d(?:[.,]\d+)?)", re.I)
 OLD_EQUINOX = re.compile(r"\bB(?:1875|19[05]0)|\bFK4\b|\beq(?:uinox)?[ =:]{0,3}19[05]0", re.I)
-HIPPARCOS_RA_KEYS = ("raicrs", "radeg", "rarad", "rahms")
+HIPPARCOS_RA_TITLES = ("raicrs", "ra(icrs)", "radeg", "rarad", "rahms")
 
 
 def stated_epoch_year(table: Table, ra_column: Column, id_prefix: str) -> float:
@@ -30,5 +30,5 @@ def stated_epoch_year(table: Table, ra_column: Column, id_prefix: str) -> float:
     if id_prefix == "Gaia":
         return GAIA_EPOCH_YEAR
     # Only under ESA's and CDS's own column names: other tables with HIP numbers are mostly J2000.
-    as_published = ra_column.key in HIPPARCOS_RA_KEYS and ra_column.title.startswith("RA")
+    as_published = ra_column.title.lower() in HIPPARCOS_RA_TITLES
     return HIPPARCOS_EPOCH_YEAR if id_prefix == "HIP" and as_published else 2000.0

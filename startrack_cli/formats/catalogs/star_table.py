@@ -48,6 +48,7 @@ ID_PREFIXES = {  # by column, the most telling first
 }
 ID = re.compile(r"(?:(HIP|HR|HD|SAO|Gaia)(?: E?DR\d )? ?)?0*(\d{1,19})(?:[.,]0*)?", re.IGNORECASE)
 ROUNDED_ID = re.compile(r"\d[.,]\d+E\+?\d+", re.IGNORECASE)
+THOUSANDS_MARK = re.compile(r"(?<=\d)[., ](?=\d{3}(?!\d))")
 MAX_TITLE_CHARS = 200
 NO_ID = -1
 WHOLE_SKY_STARS = 20  # with fewer, their spread cannot tell hours from degrees
@@ -145,6 +146,7 @@ def _read_ids(cells: Cells) -> tuple[Ints, str]:
             np.array([bool(ROUNDED_ID.fullmatch(text)) for text in texts]),
             "is an id that a spreadsheet has rounded; export the column as text",
         )
+        found = [ID.fullmatch(THOUSANDS_MARK.sub("", text)) for text in texts]
     numbers = (int(match[2]) if match else NO_ID for match in found)
     ids = np.array([number if number < 2**63 else NO_ID for number in numbers], np.int64)
     written = {match[1].lower() for match in found if match and match[1]}

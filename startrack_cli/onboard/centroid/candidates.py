@@ -25,7 +25,7 @@ BUSY_RATIO = 2.0  # a ring this much rougher than the noise is not sky...
 CLEAN_CONTRAST = 12.0  # ...unless the peak is this far above it, as a bright star is over its wings
 SHARP_NEIGHBOUR_SHARE = 0.3  # of a peak pixel, in its four neighbours; stars of 0.4 px give 0.5
 SHARP_PEAK_SHARE = 0.6  # of a spot's contrast
-SHARP_SCORE = 5.0  # hot pixels keep their order, below every good star
+SHARP_SCORE = 20.0  # hot pixels keep their order, within one of the threshold
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,7 @@ class Candidates:
     y_px: Floats
     bin_px: Ints
     score: Floats  # contrast over the noise, or over the ring's roughness if that is greater
+    contrast: Floats  # in counts
     noise_counts: Floats  # of one pixel
     flags: Ints
 
@@ -62,14 +63,16 @@ def find_candidates(pixels: Pixels, bin_px: int) -> Candidates:
     roughness = _roughness(ring)
     score = contrast / np.maximum(noise, roughness)
     busy = (roughness > BUSY_RATIO * noise) & (score < CLEAN_CONTRAST)
-    kept = score >= THRESHOLD_SIGMA
+    kept = contrast >= THRESHOLD_SIGMA * noise
     row, column, score = row[kept], column[kept], score[kept]
     sharp = _too_sharp(pixels, row, column, bin_px, centre[kept], ring[kept].mean(axis=1))
+    sharp &= score >= THRESHOLD_SIGMA
     return Candidates(
         (column + 1) * bin_px - 0.5,
         (row + 1) * bin_px - 0.5,
         np.full(len(row), bin_px),
-        np.where(sharp, SHARP_SCORE * score / (score + SHARP_SCORE), score),
+        np.where(sharp, THRESHOLD_SIGMA + score / (score + SHARP_SCORE), score),
+        contrast[kept],
         noise[kept] / (2 * bin_px),
         sharp * int(SpotFlag.SHARP) | busy[kept] * int(SpotFlag.BUSY),
     )
