@@ -8,7 +8,8 @@ from setuptools.command.build_ext import build_ext
 
 FLIGHT = Path("startrack_cli/onboard/flight")
 # No fused multiply-add, so that the C rounds as NumPy does on every processor.
-GCC_FLAGS = ["-O3", "-std=c99", "-ffp-contract=off", "-fno-math-errno"]
+GCC_FLAGS = ["-O3", "-std=c99", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math"]
+GCC_FLAGS += ["-fno-wrapv", "-fvisibility=hidden"]  # Python's own -fwrapv stops loops vectorising
 
 
 class BuildFlight(build_ext):
@@ -31,7 +32,7 @@ setup(
             sources=[(FLIGHT / "binding.c").as_posix(), *in_flight("src/*.c")],
             depends=in_flight("src/*.h"),
             include_dirs=[(FLIGHT / "src").as_posix()],
-            define_macros=[("Py_LIMITED_API", "0x030B0000")],
+            define_macros=[("Py_LIMITED_API", "0x030B0000"), ("ST_HOST", "1")],
             py_limited_api=True,
             optional=os.environ.get("STARTRACK_REQUIRE_C") != "1",
         )

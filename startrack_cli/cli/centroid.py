@@ -17,7 +17,7 @@ from startrack_cli.pipeline.batch import Chain
 from startrack_cli.pipeline.centroid import DEFAULT_MAX_SPOTS, CentroidSettings, CentroidStage
 
 SECTION = "Spots"
-MOST_SPOTS = 10_000
+MOST_SPOTS = 2000
 
 stage_options = together(
     option(

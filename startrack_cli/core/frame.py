@@ -7,6 +7,8 @@ from datetime import datetime
 from enum import IntFlag, StrEnum
 from typing import Any
 
+import numpy as np
+
 from startrack_cli.core.arrays import Floats, Ints
 from startrack_cli.core.camera import Camera
 from startrack_cli.core.catalog import Catalog
@@ -73,6 +75,9 @@ class Spots:
         optional = self.sigma_px, self.quality, self.flags, self.moments_px2
         columns: list[Any] = [None if column is None else column[rows] for column in optional]
         return Spots(self.xy_px[rows], self.flux[rows], *columns)
+
+
+NO_SPOTS = Spots(np.empty((0, 2)), np.empty(0))
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -34,8 +34,11 @@ class CentroidStage:
         self.settings = settings = settings or CentroidSettings()
         self.method = METHODS.default if settings.method == AUTO else settings.method
         self._parameters = METHODS.resolve(settings.method, settings.parameters)
-        module = backend() if self.method == METHODS.default else METHODS.load(self.method)
-        self._detect = module.detect
+        if self.method == METHODS.default:
+            self._detect = backend().detect
+            self._parameters["with_rejected"] = settings.keep_rejected
+        else:
+            self._detect = METHODS.load(self.method).detect
 
     def __call__(self, picture: Picture) -> Frame:
         try:

@@ -15,6 +15,7 @@ from startrack_cli.onboard.centroid.candidates import THRESHOLD_SIGMA, Candidate
 
 ZONES = 12  # along the frame's longer side
 PER_ZONE = 4  # candidates of each size
+CLEAR_SCORE = 24.0  # a higher score says more of a smooth sky, as in a JPEG, than of the star
 OCTAVES = 28  # of contrast
 RIVAL_OCTAVES = 2  # a peak this much fainter is still a rival
 FREE_PEAKS = 2  # a candidate itself, and one more
@@ -34,7 +35,7 @@ def choose(levels: list[Candidates], shape: tuple[int, ...], limit: int) -> Choi
     zone_px = -(-max(shape) // ZONES)
     found = Candidates.joined([_best_in_zones(level, zone_px) for level in levels])
     isolation = _isolation(levels[0], found, shape, zone_px)
-    merit = found.score * COARSE_HANDICAP ** np.log2(found.bin_px) * isolation
+    merit = _worth(found) * COARSE_HANDICAP ** np.log2(found.bin_px) * isolation
     kept: list[int] = []
     rejected: list[int] = []
     for row in np.lexsort((found.x_px, found.y_px, -merit)):
@@ -50,10 +51,18 @@ def choose(levels: list[Candidates], shape: tuple[int, ...], limit: int) -> Choi
     return Choice(found.take(rows), isolation[rows], found.take(np.array(rejected, int)))
 
 
+def _worth(found: Candidates) -> Floats:
+    """Half by height and half by score. A hot pixel counts as no higher than its score."""
+    sharp = (found.flags & SpotFlag.SHARP) != 0
+    height = np.where(sharp, 2 * found.score * found.noise_counts, found.contrast / found.bin_px)
+    worth: Floats = np.sqrt(height * np.minimum(found.score, CLEAR_SCORE))
+    return worth
+
+
 def _best_in_zones(level: Candidates, zone_px: int) -> Candidates:
     level = level.take(level.score >= THRESHOLD_SIGMA)
     zone = level.y_px // zone_px * ZONES + level.x_px // zone_px
-    order = np.lexsort((level.x_px, level.y_px, -level.score, zone))
+    order = np.lexsort((level.x_px, level.y_px, -_worth(level), zone))
     place = np.arange(len(order)) - np.searchsorted(zone[order], zone[order])
     return level.take(order[place < PER_ZONE])
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from startrack_cli.core.arrays import Floats, Pixels
-from startrack_cli.core.frame import SpotFlag, Spots
+from startrack_cli.core.frame import NO_SPOTS, SpotFlag, Spots
 from startrack_cli.onboard.centroid.candidates import Candidates, find_candidates
 from startrack_cli.onboard.centroid.choose import Choice, choose
 from startrack_cli.onboard.centroid.measure import Measures, measure
@@ -24,9 +24,8 @@ def detect(pixels: Pixels, max_spots: int, parameters: object = None) -> tuple[S
     """The spots of an 8 or 16 bit image, best first, and those that were passed over."""
     base = 4 if max(pixels.shape) > LARGE_FRAME_PX else 2
     quick, thorough = (base, 4 * base), (base // 2, 2 * base, 8 * base)
-    nothing = Spots(np.empty((0, 2)), np.empty(0))
     if min(pixels.shape) < MIN_CELLS * base:
-        return nothing, nothing
+        return NO_SPOTS, NO_SPOTS
     levels: list[Candidates] = []
     for bins in (quick, thorough):
         levels += [find_candidates(pixels, b) for b in bins if min(pixels.shape) >= MIN_CELLS * b]
@@ -35,7 +34,7 @@ def detect(pixels: Pixels, max_spots: int, parameters: object = None) -> tuple[S
         if np.count_nonzero(sure) >= ENOUGH_SURE:
             break
     if not len(sure):
-        return nothing, nothing
+        return NO_SPOTS, NO_SPOTS
     rest = choice.rejected
     passed_over = Spots(np.column_stack([rest.x_px, rest.y_px]), rest.contrast, flags=rest.flags)
     return _ranked(choice, measure(pixels, choice.kept)), passed_over

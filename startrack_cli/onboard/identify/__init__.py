@@ -1,4 +1,4 @@
-"""Spots in, stars out. Each method has `propose(problem)`, and `verify.conclude` judges it."""
+"""Spots in, stars out. Each method has `propose(problem)`, and `conclude` judges it."""
 
 from startrack_cli.onboard.methods import MethodTable
 

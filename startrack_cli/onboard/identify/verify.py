@@ -5,7 +5,6 @@ place a star closely, so that the match spreads outward and picks up distortion 
 """
 
 import math
-from collections.abc import Iterable
 
 import numpy as np
 
@@ -16,10 +15,8 @@ from startrack_cli.onboard.identify.chance import false_match_probability
 from startrack_cli.onboard.identify.problem import (
     TOLERANCE_SIGMAS,
     Match,
-    Outcome,
     Problem,
     Proposal,
-    Verdict,
 )
 from startrack_cli.onboard.identify.sky import Sky, frame_area_sr
 from startrack_cli.onboard.pose import (
@@ -47,30 +44,6 @@ MAX_BEND_SHARE = 0.35  # at the corner; past it the lens model folds over
 BLEND_SHARE = 0.004  # of the width: stars nearer than this pull each other's spots
 SPREAD_SIGMAS = 3.0
 MAX_POINTING_SHARE, MAX_ROLL_RAD = 0.01, math.radians(1)  # of the field; past these, it is wrong
-
-
-def conclude(problem: Problem, proposals: Iterable[Proposal]) -> Outcome:
-    """Accept the first sure match. Three stars must wait to be shown unique, unless expected."""
-    verdict = Verdict.NO_MATCH
-    of_three: dict[frozenset[tuple[int, int]], Match] = {}
-    try:
-        for proposal in proposals:
-            problem.check_time()
-            match = verify(problem, proposal)
-            if match is None or match.false_match_probability > problem.max_false_match:
-                continue
-            expected = problem.prior is not None and problem.prior.holds(match.pose.camera_to_icrs)
-            if not match.well_spread:
-                verdict = Verdict.POORLY_SPREAD
-            elif len(match.spot) > 3 or expected:
-                return Outcome(Verdict.SOLVED, match)
-            else:
-                of_three[frozenset(zip(match.spot, match.star, strict=True))] = match
-    except TimeoutError:
-        return Outcome(Verdict.TIMEOUT)
-    if len(of_three) == 1 and verdict is Verdict.NO_MATCH:
-        return Outcome(Verdict.SOLVED, *of_three.values())
-    return Outcome(Verdict.AMBIGUOUS if len(of_three) > 1 else verdict)
 
 
 def verify(problem: Problem, proposal: Proposal) -> Match | None:
@@ -186,9 +159,8 @@ def _pair_off(
 def _blend_px(problem: Problem, pose: Pose, field: Ints, star: Ints) -> Floats:
     """How far toward its neighbours each matched star's centre of light may lie."""
     stars = problem.database.stars
-    apart_px = pose.camera.fx * np.linalg.norm(
-        stars.vectors[star][:, None] - stars.vectors[field], axis=2
-    )
+    own_px, others_px = pose.project(stars.vectors[star]), pose.project(stars.vectors[field])
+    apart_px = np.linalg.norm(own_px[:, None] - others_px, axis=2)
     fainter_mag = stars.catalog.mag[field] - stars.catalog.mag[star][:, None]
     reach_px = BLEND_SHARE * max(pose.camera.width, pose.camera.height, 1000)
     pull_px: Floats = np.where(apart_px < reach_px, apart_px / (1 + 10 ** (0.4 * fainter_mag)), 0)

@@ -1,0 +1,318 @@
+/* The C core as a Python module, through the stable ABI and the buffer protocol.
+ * It checks sizes, lends memory and releases the GIL; twin.py gives the results their types. */
+#define PY_SSIZE_T_CLEAN
+#include <Python.h>
+#include <string.h>
+#include <time.h>
+
+#include "startrack.h"
+
+#define MOST_SPOTS 4096
+#define ASKS_PER_CLOCK 8 /* reading the clock costs as much as a small triad */
+#define CAMERA_FORMAT "(iidddddddddid)"
+#define CAMERA_FIELDS(take, c)                                                              \
+    take(c).width, take(c).height, take(c).fx, take(c).fy, take(c).cx, take(c).cy,          \
+        take(c).k1, take(c).k2, take(c).p1, take(c).p2, take(c).k3, take(c).mirrored,       \
+        take(c).noise_px
+
+typedef struct room {
+    st_workspace workspace;
+    st_spot spots[MOST_SPOTS], rejected[MOST_SPOTS];
+    struct room *next;
+} room;
+
+/* Rooms are kept for reuse, one for each call that has run at once. The GIL guards the list. */
+static room *spare_rooms;
+
+static room *take_room(void)
+{
+    room *taken = spare_rooms;
+    if (taken)
+        spare_rooms = taken->next;
+    else if (!(taken = PyMem_Malloc(sizeof *taken)))
+        PyErr_NoMemory();
+    return taken;
+}
+
+static void give_back(room *taken)
+{
+    taken->next = spare_rooms;
+    spare_rooms = taken;
+}
+
+static void release_all(Py_buffer *views, int count)
+{
+    for (int n = 0; n < count; n++)
+        PyBuffer_Release(&views[n]);
+}
+
+static PyObject *refuse(const char *why)
+{
+    PyErr_SetString(PyExc_ValueError, why);
+    return NULL;
+}
+
+static int holds(const Py_buffer *view, size_t count, size_t item_bytes)
+{
+    return (size_t)view->len == count * item_bytes &&
+           (!count || (uintptr_t)view->buf % item_bytes == 0);
+}
+
+static PyObject *copy_of(const void *data, size_t count, size_t item_bytes)
+{
+    return PyByteArray_FromStringAndSize(data, (Py_ssize_t)(count * item_bytes));
+}
+
+static PyObject *detect(PyObject *Py_UNUSED(module), PyObject *args)
+{
+    Py_buffer pixels;
+    st_image image;
+    int max_spots, with_rejected;
+    PyObject *result = NULL;
+    room *r;
+    if (!PyArg_ParseTuple(args, "y*iiiip", &pixels, &image.height, &image.width,
+                          &image.bytes_per_pixel, &max_spots, &with_rejected))
+        return NULL;
+    image.pixels = pixels.buf;
+    if (image.width < 1 || image.height < 1 || image.bytes_per_pixel < 1 ||
+        !holds(&pixels, (size_t)image.width * (size_t)image.height, (size_t)image.bytes_per_pixel))
+        refuse("the pixels are not of the stated size");
+    else if ((r = take_room())) {
+        st_spot_list found = {r->spots, max_spots < MOST_SPOTS ? max_spots : MOST_SPOTS, 0};
+        st_spot_list rejected = {r->rejected, MOST_SPOTS, 0};
+        st_status status;
+        Py_BEGIN_ALLOW_THREADS
+        status = st_detect(&image, &found, with_rejected ? &rejected : NULL, &r->workspace);
+        Py_END_ALLOW_THREADS
+        result = status != ST_SOLVED
+                     ? refuse("the pixels must be of 8 or 16 bits")
+                     : Py_BuildValue("NN", copy_of(r->spots, (size_t)found.count, sizeof(st_spot)),
+                                     copy_of(r->rejected, (size_t)rejected.count, sizeof(st_spot)));
+        give_back(r);
+    }
+    PyBuffer_Release(&pixels);
+    return result;
+}
+
+enum { VECTORS, MAG, TIERS, CELL_START, CELL_STAR, PAIR_I, PAIR_J, PAIR_K, CORNERS, SHAPES, SHAPE_K, ARRAYS };
+
+typedef struct {
+    st_database database;
+    Py_buffer views[ARRAYS];
+} held_database;
+
+static void free_database(PyObject *capsule)
+{
+    held_database *held = PyCapsule_GetPointer(capsule, "st_database");
+    release_all(held->views, ARRAYS);
+    PyMem_Free(held);
+}
+
+/* Each table's length comes from one of its arrays, and the others must agree with it. */
+static int point_at_arrays(st_database *db, const Py_buffer *v)
+{
+    const size_t row = db->bytes_per_row == 2 ? 2 : 4;
+    db->vectors = v[VECTORS].buf;
+    db->mag = v[MAG].buf;
+    db->star_count = (uint32_t)(v[MAG].len / 4);
+    db->sky.tiers = v[TIERS].buf;
+    db->sky.tier_count = (uint32_t)(v[TIERS].len / 12);
+    db->sky.cell_start = v[CELL_START].buf;
+    db->sky.cell_start_count = (uint32_t)(v[CELL_START].len / 4);
+    db->sky.cell_star = v[CELL_STAR].buf;
+    db->sky.cell_star_count = (uint32_t)((size_t)v[CELL_STAR].len / row);
+    db->pairs.i = v[PAIR_I].buf;
+    db->pairs.j = v[PAIR_J].buf;
+    db->pairs.count = (uint32_t)((size_t)v[PAIR_I].len / row);
+    db->pairs.k = v[PAIR_K].buf;
+    db->pairs.k_count = (uint32_t)(v[PAIR_K].len / 4);
+    db->triangles.stars = v[CORNERS].buf;
+    db->triangles.shapes = v[SHAPES].buf;
+    db->triangles.count = (uint32_t)(v[SHAPES].len / 6);
+    db->triangles.k = v[SHAPE_K].buf;
+    db->triangles.k_count = (uint32_t)(v[SHAPE_K].len / 4);
+    return holds(&v[VECTORS], 3 * (size_t)db->star_count, 4) && holds(&v[MAG], db->star_count, 4) &&
+           holds(&v[TIERS], 3 * (size_t)db->sky.tier_count, 4) &&
+           holds(&v[CELL_START], db->sky.cell_start_count, 4) &&
+           holds(&v[CELL_STAR], db->sky.cell_star_count, row) &&
+           holds(&v[PAIR_I], db->pairs.count, row) && holds(&v[PAIR_J], db->pairs.count, row) &&
+           holds(&v[PAIR_K], db->pairs.k_count, 4) &&
+           holds(&v[CORNERS], 3 * (size_t)db->triangles.count, row) &&
+           holds(&v[SHAPES], 3 * (size_t)db->triangles.count, 2) &&
+           holds(&v[SHAPE_K], db->triangles.k_count, 4);
+}
+
+static PyObject *database(PyObject *Py_UNUSED(module), PyObject *args)
+{
+    held_database *held = PyMem_Malloc(sizeof *held);
+    PyObject *capsule;
+    if (!held)
+        return PyErr_NoMemory();
+    st_database *db = &held->database;
+    Py_buffer *v = held->views;
+    if (!PyArg_ParseTuple(args, "y*y*y*y*y*y*y*y*y*y*y*idddii", v, v + 1, v + 2, v + 3, v + 4, v + 5,
+                          v + 6, v + 7, v + 8, v + 9, v + 10, &db->bytes_per_row, &db->sky_area_sr,
+                          &db->pairs.intercept, &db->pairs.slope, &db->triangles.shape_cells,
+                          &db->triangles.first_size_bin)) {
+        PyMem_Free(held);
+        return NULL;
+    }
+    capsule = point_at_arrays(db, v) ? PyCapsule_New(held, "st_database", free_database)
+                                     : refuse("the database's arrays do not agree in size");
+    if (!capsule) {
+        release_all(v, ARRAYS);
+        PyMem_Free(held);
+    }
+    return capsule;
+}
+
+typedef struct {
+    double at_s;
+    unsigned asked;
+} deadline;
+
+static double now_s(void)
+{
+#ifdef _WIN32
+    return (double)clock() / CLOCKS_PER_SEC; /* wall time there */
+#else
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
+#endif
+}
+
+static int is_late(void *context)
+{
+    deadline *limit = context;
+    return limit->asked++ % ASKS_PER_CLOCK == 0 && now_s() >= limit->at_s;
+}
+
+static PyObject *match_value(st_status status, const st_match *match)
+{
+    int64_t rows[2 * ST_MAX_SEARCHED];
+    const size_t count = (size_t)match->count;
+    for (size_t n = 0; n < count; n++) {
+        rows[n] = match->spot[n];
+        rows[count + n] = match->star[n];
+    }
+    return Py_BuildValue("i(N" CAMERA_FORMAT "iNNdi)", (int)status,
+                         copy_of(match->pose.camera_to_icrs, 9, sizeof(double)),
+                         CAMERA_FIELDS(, match->pose.camera), match->terms,
+                         copy_of(rows, 2 * count, sizeof rows[0]),
+                         copy_of(match->blend_px, count, sizeof(double)),
+                         match->false_match_probability, match->well_spread);
+}
+
+static PyObject *identify(PyObject *Py_UNUSED(module), PyObject *args)
+{
+    enum { XY, FLUX, PRIOR, VIEWS };
+    Py_buffer v[VIEWS];
+    PyObject *capsule, *result = NULL;
+    st_problem p;
+    st_prior prior;
+    st_match match;
+    deadline limit = {0, 0};
+    int method;
+    room *r;
+    if (!PyArg_ParseTuple(args, "Oiy*y*" CAMERA_FORMAT "(dd)dp(y*dp)dd", &capsule, &method, &v[XY],
+                          &v[FLUX], CAMERA_FIELDS(&, p.camera), &p.shortest_focal_px,
+                          &p.longest_focal_px, &p.max_false_match, &p.use_magnitudes, &v[PRIOR],
+                          &prior.radius_rad, &prior.has_roll, &p.effort, &limit.at_s))
+        return NULL;
+    const size_t count = (size_t)v[FLUX].len / sizeof(double);
+    const held_database *held = PyCapsule_GetPointer(capsule, "st_database");
+    if (held && (count > ST_MAX_SEARCHED || !holds(&v[FLUX], count, 8) ||
+                 !holds(&v[XY], 2 * count, 8) || (v[PRIOR].len && !holds(&v[PRIOR], 9, 8))))
+        refuse("the spots or the prior are of the wrong size");
+    else if (held && (r = take_room())) {
+        const double *xy = v[XY].buf, *flux = v[FLUX].buf;
+        st_status status;
+        for (size_t n = 0; n < count; n++) {
+            const st_spot spot = {xy[2 * n], xy[2 * n + 1], flux[n], 0, 0, 0};
+            r->spots[n] = spot;
+        }
+        if (v[PRIOR].len)
+            memcpy(prior.camera_to_icrs, v[PRIOR].buf, sizeof prior.camera_to_icrs);
+        p.database = &held->database;
+        p.prior = v[PRIOR].len ? &prior : NULL;
+        p.should_stop = is_late;
+        p.context = &limit;
+        limit.at_s += now_s();
+        Py_BEGIN_ALLOW_THREADS
+        status = st_identify(&p, (st_method)method, r->spots, (int32_t)count, &match, &r->workspace);
+        Py_END_ALLOW_THREADS
+        give_back(r);
+        result = status == ST_SOLVED || status == ST_WRONG_CAMERA
+                     ? match_value(status, &match)
+                     : Py_BuildValue("iO", (int)status, Py_None);
+    }
+    release_all(v, VIEWS);
+    return result;
+}
+
+/* The numbers are the attitude matrix, the covariance, the weights and the squared residuals. */
+static PyObject *attitude_value(const st_attitude *attitude, const st_sighting *seen, size_t count)
+{
+    PyObject *numbers = copy_of(NULL, 18 + 2 * count, sizeof(double));
+    if (!numbers)
+        return NULL;
+    double *out = (double *)(void *)PyByteArray_AsString(numbers);
+    memcpy(out, attitude->pose.camera_to_icrs, 9 * sizeof *out);
+    memcpy(out + 9, attitude->covariance_rad2, 9 * sizeof *out);
+    for (size_t n = 0; n < count; n++) {
+        out[18 + n] = seen[n].weight;
+        out[18 + count + n] = seen[n].residual2_px2;
+    }
+    return Py_BuildValue("N" CAMERA_FORMAT "di", numbers, CAMERA_FIELDS(, attitude->pose.camera),
+                         attitude->residual_px, attitude->stars_used);
+}
+
+static PyObject *fit(PyObject *Py_UNUSED(module), PyObject *args)
+{
+    enum { XY, ICRS, VARIANCE, VIEWS };
+    Py_buffer v[VIEWS];
+    PyObject *result = NULL;
+    st_camera camera;
+    st_attitude attitude;
+    st_sighting *seen = NULL;
+    int terms, stated;
+    if (!PyArg_ParseTuple(args, CAMERA_FORMAT "iy*y*y*p", CAMERA_FIELDS(&, camera), &terms, &v[XY],
+                          &v[ICRS], &v[VARIANCE], &stated))
+        return NULL;
+    const size_t count = (size_t)v[VARIANCE].len / sizeof(double);
+    if (count > INT32_MAX || !holds(&v[VARIANCE], count, 8) || !holds(&v[XY], 2 * count, 8) ||
+        !holds(&v[ICRS], 3 * count, 8))
+        refuse("the sightings' arrays do not agree in size");
+    else if (!(seen = PyMem_Malloc(count * sizeof *seen)))
+        PyErr_NoMemory();
+    else {
+        const double *xy = v[XY].buf, *icrs = v[ICRS].buf, *variance = v[VARIANCE].buf;
+        st_status status;
+        for (size_t n = 0; n < count; n++, xy += 2, icrs += 3) {
+            const st_sighting one = {xy[0], xy[1], {icrs[0], icrs[1], icrs[2]}, variance[n], 0, 0, {0}};
+            seen[n] = one;
+        }
+        Py_BEGIN_ALLOW_THREADS
+        status = st_fit(&camera, terms, seen, (int32_t)count, stated, &attitude);
+        Py_END_ALLOW_THREADS
+        result = status == ST_SOLVED ? attitude_value(&attitude, seen, count) : Py_NewRef(Py_None);
+    }
+    PyMem_Free(seen);
+    release_all(v, VIEWS);
+    return result;
+}
+
+static PyMethodDef FUNCTIONS[] = {
+    {"detect", detect, METH_VARARGS, NULL},
+    {"database", database, METH_VARARGS, NULL},
+    {"identify", identify, METH_VARARGS, NULL},
+    {"fit", fit, METH_VARARGS, NULL},
+    {NULL, NULL, 0, NULL},
+};
+
+static struct PyModuleDef MODULE = {
+    PyModuleDef_HEAD_INIT, "_native", "The C core.", -1, FUNCTIONS, NULL, NULL, NULL, NULL,
+};
+
+PyMODINIT_FUNC PyInit__native(void) { return PyModule_Create(&MODULE); }

@@ -1,0 +1,246 @@
+/* Peaks that stand above their surroundings on every side. The frame goes by in strips, a row of
+ * tiles at a time, so the memory needed does not grow with it. */
+#include "detect.h"
+
+#define REACH 3
+#define RING_POINTS 16
+#define RING_MOMENT 76.0 /* the sum of the squares of RING_X */
+#define SIGMA_PER_MEAN_CURVATURE 0.54
+#define MIN_NOISE_COUNTS 0.3
+#define RING_SPREAD_SIGMAS 2.6
+#define BUSY_RATIO 2.0
+#define CLEAN_CONTRAST 12.0
+#define SHARP_NEIGHBOUR_SHARE 0.3
+#define SHARP_PEAK_SHARE 0.6
+#define SHARP_SCORE 20.0
+#define MAX_CURVATURE 0x7FFFFFF /* so that a tile's row of them adds up in 32 bits */
+
+static const int8_t RING_X[RING_POINTS] = {3, 3, 2, 1, 0, -1, -2, -3, -3, -3, -2, -1, 0, 1, 2, 3};
+static const int8_t RING_Y[RING_POINTS] = {0, 1, 2, 3, 3, 3, 2, 1, 0, -1, -2, -3, -3, -3, -2, -1};
+
+/* A row's sums are at rows[0], and those of the rows above and below at rows[-n] and rows[n]. */
+typedef const int32_t *const *window_rows;
+
+typedef struct {
+    const st_image *image;
+    st_chooser *chooser;
+    st_band *band;
+    int32_t bin_px;
+    int32_t columns, rows; /* of windows, in the whole frame */
+    int32_t left, width;   /* of this strip */
+} strip;
+
+ST_INLINE int32_t along_x(window_rows rows, ptrdiff_t x)
+{
+    return 2 * rows[0][x] - rows[0][x - REACH] - rows[0][x + REACH];
+}
+
+ST_INLINE int32_t along_y(window_rows rows, ptrdiff_t x)
+{
+    return 2 * rows[0][x] - rows[-REACH][x] - rows[REACH][x];
+}
+
+ST_INLINE int32_t weaker_curvature(window_rows rows, ptrdiff_t x)
+{
+    return st_imin(along_x(rows, x), along_y(rows, x));
+}
+
+ST_INLINE int32_t *band_row(const strip *s, int32_t row)
+{
+    return s->band->sums[row % ST_BAND_ROWS] + 2 * ST_PAD;
+}
+
+/* Rows must come in order. Past the frame's sides, the edge's value repeats. */
+ST_INLINE void sum_windows(const strip *s, int32_t row)
+{
+    const int32_t first = st_imax(s->left - ST_PAD, 0);
+    const int32_t count = st_imin(s->left + s->width + ST_PAD, s->columns) - first;
+    int32_t *restrict above = s->band->cells[row & 1], *restrict below = s->band->cells[~row & 1];
+    int32_t *restrict sums = band_row(s, row) + (first - s->left);
+    if (row == 0)
+        st_sum_cells(s->image, s->bin_px, first, 0, count + 1, above);
+    st_sum_cells(s->image, s->bin_px, first, row + 1, count + 1, below);
+    for (ptrdiff_t n = 0; n < count; n++)
+        sums[n] = above[n] + above[n + 1] + below[n] + below[n + 1];
+    for (int32_t n = 1; n <= ST_PAD; n++) {
+        sums[-n] = sums[0];
+        sums[count - 1 + n] = sums[count - 1];
+    }
+}
+
+ST_INLINE uint32_t second_lowest(const uint32_t v[4])
+{
+    uint32_t low_a = v[0] < v[1] ? v[0] : v[1], high_a = v[0] ^ v[1] ^ low_a;
+    uint32_t low_b = v[2] < v[3] ? v[2] : v[3], high_b = v[2] ^ v[3] ^ low_b;
+    uint32_t low = low_a > low_b ? low_a : low_b, high = high_a < high_b ? high_a : high_b;
+    return low < high ? low : high;
+}
+
+ST_INLINE uint32_t magnitude(int32_t curvature)
+{
+    return (uint32_t)st_imin(curvature < 0 ? -curvature : curvature, MAX_CURVATURE);
+}
+
+/* From four of the tile's rows. The quieter direction ignores banding. */
+ST_INLINE double tile_noise(window_rows top, int32_t height, ptrdiff_t x, int32_t span)
+{
+    uint32_t across[4], down[4];
+    for (int32_t n = 0; n < 4; n++) {
+        window_rows rows = top + height * (2 * n + 1) / 8;
+        uint32_t in_x = 0, in_y = 0;
+        for (ptrdiff_t column = 0; column < span; column++) {
+            in_x += magnitude(along_x(rows, x + column));
+            in_y += magnitude(along_y(rows, x + column));
+        }
+        across[n] = in_x;
+        down[n] = in_y;
+    }
+    return st_min(second_lowest(across), second_lowest(down)) * SIGMA_PER_MEAN_CURVATURE / span;
+}
+
+/* More curved than its eight neighbours; of equals, the first wins. */
+ST_INLINE int is_peak(window_rows rows, ptrdiff_t x)
+{
+    const int32_t own = along_x(rows, x) + along_y(rows, x);
+    for (int32_t n = 0; n < 9; n++) {
+        window_rows beside = rows + (n / 3 - 1);
+        int32_t other = along_x(beside, x + n % 3 - 1) + along_y(beside, x + n % 3 - 1);
+        if (other + (n < 4) > own)
+            return 0;
+    }
+    return 1;
+}
+
+/* The ring's scatter, forgiving either a slope or one neighbouring star, but not an edge. */
+ST_INLINE double roughness(const int32_t ring[RING_POINTS], double mean)
+{
+    int32_t below[RING_POINTS] = {0}, low = INT32_MIN, high = INT32_MIN;
+    double squares = 0, slope_x = 0, slope_y = 0;
+    for (int32_t other = 0; other < RING_POINTS; other++)
+        for (int32_t n = 0; n < RING_POINTS; n++)
+            below[n] += ring[other] < ring[n];
+    for (int32_t n = 0; n < RING_POINTS; n++) {
+        low = st_imax(low, below[n] <= 1 ? ring[n] : INT32_MIN);
+        high = st_imax(high, below[n] <= 12 ? ring[n] : INT32_MIN);
+    }
+    for (int32_t n = 0; n < RING_POINTS; n++) {
+        squares += st_square(ring[n] - mean);
+        slope_x += (double)ring[n] * RING_X[n];
+        slope_y += (double)ring[n] * RING_Y[n];
+    }
+    squares -= (st_square(slope_x) + st_square(slope_y)) / RING_MOMENT;
+    return st_min((high - low) / RING_SPREAD_SIGMAS, sqrt(st_max(squares, 0) / RING_POINTS));
+}
+
+/* Whether one pixel holds a window's light and its neighbours none: no lens does that. */
+static int too_sharp(const st_image *image, const st_candidate *peak, double centre,
+                     double ring_mean)
+{
+    const int32_t bin_px = peak->bin_px;
+    int32_t top = -1, x = 0, y = 0;
+    for (int32_t row = peak->y - bin_px; row < peak->y + bin_px; row++)
+        for (int32_t column = peak->x - bin_px; column < peak->x + bin_px; column++) {
+            int32_t value = st_pixel(image, column, row);
+            if (value > top) {
+                top = value;
+                x = column;
+                y = row;
+            }
+        }
+    double sky = ring_mean / (4 * bin_px * bin_px), light = top - sky;
+    int32_t around = st_pixel(image, x, y ? y - 1 : 1) + st_pixel(image, x ? x - 1 : 1, y) +
+                     st_pixel(image, x, y + 1 < image->height ? y + 1 : y - 1) +
+                     st_pixel(image, x + 1 < image->width ? x + 1 : x - 1, y);
+    return around - 4 * sky < SHARP_NEIGHBOUR_SHARE * light &&
+           light > SHARP_PEAK_SHARE * (centre - ring_mean);
+}
+
+ST_INLINE void judge_peak(const strip *s, window_rows rows, int32_t x, int32_t row, double noise)
+{
+    int32_t ring[RING_POINTS], highest_pair = 0;
+    double ring_mean = 0;
+    for (int32_t n = 0; n < RING_POINTS; n++) {
+        ring[n] = rows[RING_Y[n]][x + RING_X[n]];
+        ring_mean += ring[n] / (double)RING_POINTS;
+    }
+    for (int32_t n = 0; n < RING_POINTS / 2; n += 2)
+        highest_pair = st_imax(highest_pair, ring[n] + ring[n + RING_POINTS / 2]);
+    const double contrast = rows[0][x] - highest_pair / 2.0;
+    if (contrast < ST_THRESHOLD_SIGMA * noise)
+        return;
+
+    st_candidate peak = {0};
+    peak.x = (s->left + x + 1) * s->bin_px;
+    peak.y = (row + 1) * s->bin_px;
+    peak.bin_px = (uint8_t)s->bin_px;
+    peak.contrast = (float)contrast;
+    peak.score = (float)(contrast / noise); /* the most that it can be */
+    peak.noise_counts = (float)(noise / (2 * s->bin_px));
+    const int wanted = st_could_be_chosen(s->chooser, &peak);
+    if (!wanted && !s->chooser->counting)
+        return;
+    int sharp = too_sharp(s->image, &peak, rows[0][x], ring_mean);
+    if (wanted || sharp) {
+        const double rough = roughness(ring, ring_mean), score = contrast / st_max(noise, rough);
+        sharp = sharp && score >= ST_THRESHOLD_SIGMA;
+        peak.score = (float)(sharp ? ST_THRESHOLD_SIGMA + score / (score + SHARP_SCORE) : score);
+        peak.flags = sharp ? ST_SHARP : 0;
+        if (rough > BUSY_RATIO * noise && score < CLEAN_CONTRAST)
+            peak.flags |= ST_BUSY;
+        if (score >= ST_THRESHOLD_SIGMA)
+            st_offer(s->chooser, peak);
+    }
+    if (s->chooser->counting && !sharp)
+        st_count_rival(s->chooser, &peak);
+}
+
+/* Most tiles hold nothing, so first find which of their columns pass the threshold anywhere.
+ * A tile that the frame's side cuts short is read from further left, to be whole. */
+ST_INLINE void search_tile(const strip *s, window_rows rows, int32_t top, int32_t height,
+                           int32_t tile_x, int32_t span)
+{
+    const int32_t first = st_imin(tile_x, s->width - span);
+    const double noise =
+        st_max(tile_noise(rows, height, first, span), MIN_NOISE_COUNTS * 2 * s->bin_px);
+    const int32_t limit = (int32_t)(2 * ST_THRESHOLD_SIGMA * noise);
+    int32_t over[ST_TILE_COLUMNS] = {0}, any = 0; /* a bit for each row */
+    for (int32_t row = 0; row < height; row++)
+        for (ptrdiff_t n = 0; n < span; n++)
+            over[n] = 2 * over[n] + (weaker_curvature(rows + row, first + n) > limit);
+    for (int32_t n = 0; n < span; n++)
+        any |= over[n];
+    for (int32_t x = tile_x; any && x < first + span; x++)
+        for (int32_t bits = over[x - first], row = height - 1; bits; bits >>= 1, row--)
+            if ((bits & 1) && is_peak(rows + row, x))
+                judge_peak(s, rows + row, x, top + row, noise);
+}
+
+ST_HOT static void search_strip(const strip *s)
+{
+    int32_t summed = 0;
+    for (int32_t top = 0; top < s->rows; top += ST_TILE_ROWS) {
+        const int32_t height = st_imin(ST_TILE_ROWS, s->rows - top);
+        const int32_t *rows[ST_BAND_ROWS];
+        for (; summed < st_imin(top + height + ST_PAD, s->rows); summed++)
+            sum_windows(s, summed);
+        for (int32_t n = 0; n < ST_BAND_ROWS; n++)
+            rows[n] = band_row(s, st_iclip(top - ST_PAD + n, 0, s->rows - 1));
+        if (s->width < ST_TILE_COLUMNS)
+            search_tile(s, rows + ST_PAD, top, height, 0, s->width);
+        else
+            for (int32_t x = 0; x < s->width; x += ST_TILE_COLUMNS)
+                search_tile(s, rows + ST_PAD, top, height, x, ST_TILE_COLUMNS);
+    }
+}
+
+void st_find_candidates(const st_image *image, int32_t bin_px, st_band *band, st_chooser *chooser)
+{
+    strip s = {image, chooser, band, bin_px, image->width / bin_px - 1, image->height / bin_px - 1,
+               0,     0};
+    for (; s.left < s.columns; s.left += s.width) {
+        s.width = s.columns - s.left;
+        if (s.width >= ST_STRIP_COLUMNS + ST_TILE_COLUMNS)
+            s.width = ST_STRIP_COLUMNS;
+        search_strip(&s);
+    }
+}

@@ -1,0 +1,184 @@
+/* Which candidates to measure. Foreground must not crowd the stars out of the list. */
+#include "detect.h"
+
+#define CLEAR_SCORE 24.0f
+#define RIVAL_OCTAVES 2
+#define FREE_PEAKS 2
+#define HALVING_RIVALS 1.5
+#define COARSE_HANDICAP 0.9f
+#define CROWDED_ISOLATION 0.1f
+
+static int32_t octave_of(float contrast)
+{
+    int32_t octave = 0;
+    for (uint32_t whole = (uint32_t)contrast; whole; whole >>= 1)
+        octave++;
+    return st_imin(octave, ST_OCTAVES - 1);
+}
+
+static float worth(const st_candidate *peak)
+{
+    float height = peak->flags & ST_SHARP ? 2 * peak->score * peak->noise_counts
+                                          : peak->contrast / peak->bin_px;
+    return sqrtf(height * (peak->score < CLEAR_SCORE ? peak->score : CLEAR_SCORE));
+}
+
+static int is_better(const st_candidate *a, const st_candidate *b)
+{
+    if (a->merit != b->merit)
+        return a->merit > b->merit;
+    return a->y != b->y ? a->y < b->y : a->x < b->x;
+}
+
+void st_begin_choice(st_chooser *chooser, const st_image *image)
+{
+    chooser->zone_px = (st_imax(image->width, image->height) + ST_ZONES - 1) / ST_ZONES;
+    chooser->counting = 1;
+    chooser->found_count = chooser->kept_count = 0;
+    memset(chooser->at_least, 0, sizeof chooser->at_least);
+    for (int32_t n = 0; n < ST_ZONES * ST_ZONES; n++)
+        chooser->zones[n / ST_ZONES][n % ST_ZONES].count = 0;
+}
+
+void st_count_rival(st_chooser *chooser, const st_candidate *peak)
+{
+    const int32_t row = (peak->y - 1) / chooser->zone_px, column = (peak->x - 1) / chooser->zone_px;
+    uint16_t *counts = chooser->at_least[row + 1][column + 1];
+    for (int32_t octave = octave_of(peak->contrast); octave >= 0; octave--)
+        counts[octave] = (uint16_t)st_imin(counts[octave] + 1, UINT16_MAX);
+}
+
+int st_could_be_chosen(const st_chooser *chooser, const st_candidate *peak)
+{
+    const st_zone *zone =
+        &chooser->zones[(peak->y - 1) / chooser->zone_px][(peak->x - 1) / chooser->zone_px];
+    return zone->count < ST_PER_ZONE || worth(peak) >= zone->best[ST_PER_ZONE - 1].merit;
+}
+
+void st_offer(st_chooser *chooser, st_candidate peak)
+{
+    st_zone *zone =
+        &chooser->zones[(peak.y - 1) / chooser->zone_px][(peak.x - 1) / chooser->zone_px];
+    int32_t at = zone->count;
+    peak.merit = worth(&peak);
+    for (; at > 0 && is_better(&peak, &zone->best[at - 1]); at--)
+        if (at < ST_PER_ZONE)
+            zone->best[at] = zone->best[at - 1];
+    if (at < ST_PER_ZONE)
+        zone->best[at] = peak;
+    zone->count = st_imin(zone->count + 1, ST_PER_ZONE);
+}
+
+/* The share of empty zones gives the mean of a Poisson law, however crowded the others are. */
+static void end_census(st_chooser *chooser, const st_image *image)
+{
+    const int32_t rows = (image->height - 1) / chooser->zone_px + 1;
+    const int32_t columns = (image->width - 1) / chooser->zone_px + 1;
+    int32_t occupied[ST_OCTAVES] = {0};
+    for (int32_t row = 1; row <= rows; row++)
+        for (int32_t column = 1; column <= columns; column++)
+            for (int32_t octave = 0; octave < ST_OCTAVES; octave++)
+                occupied[octave] += chooser->at_least[row][column][octave] > 0;
+    for (int32_t octave = 0; octave < ST_OCTAVES; octave++)
+        chooser->usual[octave] = -4 * log(1 - occupied[octave] / (rows * columns + 1.0));
+    chooser->counting = 0;
+}
+
+/* Low where the four nearest zones hold far more peaks of like contrast than most zones do. */
+static float isolation(const st_chooser *chooser, const st_candidate *peak)
+{
+    const int32_t zone_px = chooser->zone_px;
+    const int32_t row = (2 * peak->y - 1 + zone_px) / (2 * zone_px);
+    const int32_t column = (2 * peak->x - 1 + zone_px) / (2 * zone_px);
+    const int32_t octave = st_imax(octave_of(peak->contrast) - RIVAL_OCTAVES, 0);
+    const double usual = chooser->usual[octave];
+    int32_t near = 0;
+    for (int32_t n = 0; n < 4; n++)
+        near += chooser->at_least[row + n / 2][column + n % 2][octave];
+    const double excess = st_max(near - FREE_PEAKS - 1.5 * usual, 0);
+    return (float)(1 / (1 + st_square(excess / (HALVING_RIVALS + usual / 4))));
+}
+
+static void add_found(st_chooser *chooser, const st_candidate *peak)
+{
+    st_candidate *worst = chooser->found;
+    if (chooser->found_count < ST_MAX_CANDIDATES) {
+        chooser->found[chooser->found_count++] = *peak;
+        return;
+    }
+    for (int32_t n = 1; n < ST_MAX_CANDIDATES; n++)
+        if (is_better(worst, &chooser->found[n]))
+            worst = &chooser->found[n];
+    if (is_better(peak, worst))
+        *worst = *peak;
+}
+
+void st_end_level(st_chooser *chooser, const st_image *image)
+{
+    if (chooser->counting)
+        end_census(chooser, image);
+    for (int32_t n = 0; n < ST_ZONES * ST_ZONES; n++) {
+        st_zone *zone = &chooser->zones[n / ST_ZONES][n % ST_ZONES];
+        for (; zone->count > 0; zone->count--) {
+            st_candidate *peak = &zone->best[zone->count - 1];
+            peak->isolation = isolation(chooser, peak);
+            peak->merit *= peak->isolation;
+            for (int32_t bin_px = peak->bin_px; bin_px > 1; bin_px /= 2)
+                peak->merit *= COARSE_HANDICAP;
+            add_found(chooser, peak);
+        }
+    }
+}
+
+/* Restore a heap that has the best at its root. */
+static void sift_down(st_candidate *heap, int32_t count, int32_t at)
+{
+    const st_candidate moving = heap[at];
+    for (int32_t child = 2 * at + 1; child < count; at = child, child = 2 * at + 1) {
+        child += child + 1 < count && is_better(&heap[child + 1], &heap[child]);
+        if (!is_better(&heap[child], &moving))
+            break;
+        heap[at] = heap[child];
+    }
+    heap[at] = moving;
+}
+
+static int is_kept_already(const st_chooser *chooser, const st_candidate *peak)
+{
+    for (int32_t n = 0; n < chooser->kept_count; n++) {
+        const st_candidate *kept = &chooser->kept[n];
+        const int64_t dx = kept->x - peak->x, dy = kept->y - peak->y;
+        const int64_t reach = 2 * st_imax(kept->bin_px, peak->bin_px);
+        if (dx * dx + dy * dy <= reach * reach)
+            return 1;
+    }
+    return 0;
+}
+
+void st_choose(st_chooser *chooser, int32_t limit, st_spot_list *rejected)
+{
+    st_candidate *heap = chooser->found;
+    int32_t count = chooser->found_count;
+    limit = st_imin(limit, ST_MAX_MEASURED);
+    chooser->kept_count = 0;
+    if (rejected)
+        rejected->count = 0;
+    for (int32_t n = count / 2 - 1; n >= 0; n--)
+        sift_down(heap, count, n);
+    while (count > 0 &&
+           (chooser->kept_count < limit || (rejected && rejected->count < rejected->capacity))) {
+        const st_candidate best = heap[0];
+        heap[0] = heap[--count];
+        heap[count] = best;
+        sift_down(heap, count, 0);
+        if (is_kept_already(chooser, &best))
+            continue;
+        if (chooser->kept_count < limit) {
+            chooser->kept[chooser->kept_count++] = best;
+        } else {
+            const int32_t why = best.isolation < CROWDED_ISOLATION ? ST_BUSY : ST_FAINT;
+            const st_spot spot = {best.x - 0.5, best.y - 0.5, best.contrast, 0, 0, best.flags | why};
+            rejected->spots[rejected->count++] = spot;
+        }
+    }
+}

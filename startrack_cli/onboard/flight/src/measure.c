@@ -1,0 +1,269 @@
+/* Windowed centroids, each on a patch of 16 x 16 cells. A cell is a pixel or a block of them. */
+#include "detect.h"
+
+#define PATCH 16
+#define LEAST_WINDOW_CELLS 0.8
+#define MOST_WINDOW_CELLS 2.6
+#define FIRST_WINDOW_CELLS 1.5
+#define SIZING_STEPS 3
+#define CENTRING_STEPS 3
+#define MAX_CELL_PX 32
+#define MAX_NARROWING 0.75
+#define SIZED_SPOTS 15
+#define OWN_SIZE_SCORE 15.0
+#define SKY_NOISE_ELECTRONS 10.0
+#define FLOOR_PX 0.003
+#define SATURATED_FLOOR 0.04
+#define EDGE_SIZES 2.5
+#define EDGE_FLOOR 0.5
+
+typedef struct {
+    float values[PATCH][PATCH]; /* with the sky taken off */
+    double origin_px[2];        /* the centre of the first cell */
+    int flat_topped;
+} patch;
+
+typedef struct {
+    double total, offset[2], variance;
+} moments;
+
+ST_INLINE void sum_patch(const st_image *image, int32_t left, int32_t top, int32_t cell_px,
+                         int32_t sums[PATCH][PATCH])
+{
+    const int32_t side = PATCH * cell_px;
+    if (left >= 0 && top >= 0 && left + side <= image->width && top + side <= image->height) {
+        st_image corner = *image;
+        corner.pixels = (const uint8_t *)image->pixels +
+                        ((size_t)top * (size_t)image->width + (size_t)left) *
+                            (size_t)image->bytes_per_pixel;
+        for (int32_t row = 0; row < PATCH; row++) {
+            if (cell_px > 1)
+                st_sum_cells(&corner, cell_px, 0, row, PATCH, sums[row]);
+            else
+                for (int32_t column = 0; column < PATCH; column++)
+                    sums[row][column] = st_pixel(&corner, column, row);
+        }
+        return;
+    }
+    for (int32_t row = 0; row < PATCH; row++)
+        for (int32_t column = 0; column < PATCH; column++) {
+            int32_t sum = 0;
+            for (int32_t y = top + row * cell_px; y < top + (row + 1) * cell_px; y++)
+                for (int32_t x = left + column * cell_px; x < left + (column + 1) * cell_px; x++)
+                    sum += st_pixel(image, st_iclip(x, 0, image->width - 1),
+                                    st_iclip(y, 0, image->height - 1));
+            sums[row][column] = sum;
+        }
+}
+
+/* The sky is a plane through the patch's sides. It slopes only as far as opposite sides agree. */
+ST_INLINE void take_off_sky(int32_t sums[PATCH][PATCH], patch *out)
+{
+    int32_t sides[4] = {0};
+    float ramp[2];
+    for (int32_t n = 0; n < PATCH; n++) {
+        sides[0] += sums[n][0];
+        sides[1] += sums[n][PATCH - 1];
+        sides[2] += sums[0][n];
+        sides[3] += sums[PATCH - 1][n];
+    }
+    const double level = ((double)st_imax(st_imin(sides[0], sides[1]), st_imin(sides[2], sides[3])) +
+                          st_imin(st_imax(sides[0], sides[1]), st_imax(sides[2], sides[3]))) / 2;
+    for (int32_t axis = 0; axis < 2; axis++) {
+        const double before = level - sides[2 * axis], after = sides[2 * axis + 1] - level;
+        ramp[axis] = (float)(st_clip(before, st_min(after, 0), st_max(after, 0)) / PATCH);
+    }
+    for (int32_t row = 0; row < PATCH; row++) {
+        const float sky = (float)(level / PATCH) + ramp[1] * ((float)row / 7.5f - 1);
+        for (int32_t column = 0; column < PATCH; column++)
+            out->values[row][column] =
+                (float)sums[row][column] - sky - ramp[0] * ((float)column / 7.5f - 1);
+    }
+}
+
+ST_HOT static void cut(const st_image *image, const double xy_px[2], int32_t cell_px, patch *out)
+{
+    int32_t sums[PATCH][PATCH], corner[2], top = 0, at_top = 0;
+    const int32_t area = cell_px * cell_px, full = image->bytes_per_pixel == 1 ? 0xFF : 0xFFFF;
+    for (int32_t axis = 0; axis < 2; axis++) {
+        corner[axis] = (int32_t)floor(xy_px[axis] + 1) - cell_px * (PATCH / 2);
+        out->origin_px[axis] = corner[axis] + (cell_px - 1) / 2.0;
+    }
+    sum_patch(image, corner[0], corner[1], cell_px, sums);
+    take_off_sky(sums, out);
+    for (int32_t n = 0; n < 16; n++)
+        top = st_imax(top, sums[6 + n / 4][6 + n % 4]);
+    for (int32_t n = 0; n < 16; n++)
+        at_top += sums[6 + n / 4][6 + n % 4] == top;
+    const float height = (float)(top - sums[8][8]) + out->values[8][8];
+    out->flat_topped = top >= full * area || (at_top >= 3 && height > (float)(100 * area));
+}
+
+/* exp(-x) for x >= 0, to a few parts in a million, in a form that vectorises. */
+ST_INLINE float decay(float x)
+{
+    const float u = (x < 20 ? x : 20) * (1 / 16.0f), u2 = u * u;
+    float y = (1 - u) + u2 * ((1 / 2.0f - u * (1 / 6.0f)) +
+                              u2 * (1 / 24.0f - u * (1 / 120.0f) + u2 * (1 / 720.0f)));
+    y *= y;
+    y *= y;
+    y *= y;
+    return y * y;
+}
+
+ST_INLINE double dot_product(const float a[PATCH], const float b[PATCH])
+{
+    float part[4];
+    for (int32_t n = 0; n < 4; n++)
+        part[n] = (a[n] * b[n] + a[n + 8] * b[n + 8]) + (a[n + 4] * b[n + 4] + a[n + 12] * b[n + 12]);
+    return (part[0] + part[2]) + (part[1] + part[3]);
+}
+
+/* Under a Gaussian window: the light, its mean offset, and its variance on the long axis. */
+ST_HOT static moments windowed_moments(const patch *p, const double at[2], double window)
+{
+    const float narrowness = (float)(0.5 / (window * window));
+    float weights[2][3][PATCH], columns[3][PATCH] = {{0}}; /* by powers of the offset */
+    for (int32_t axis = 0; axis < 2; axis++)
+        for (int32_t n = 0; n < PATCH; n++) {
+            const float d = (float)n - (float)at[axis], weight = decay(d * d * narrowness);
+            weights[axis][0][n] = weight;
+            weights[axis][1][n] = weight * d;
+            weights[axis][2][n] = weight * d * d;
+        }
+    for (int32_t power = 0; power < 3; power++)
+        for (int32_t n = 0; n < PATCH; n++)
+            for (int32_t row = 0; row < PATCH; row++)
+                columns[power][n] += weights[1][power][row] * p->values[row][n];
+    const double total = st_max(dot_product(columns[0], weights[0][0]), 1e-3), per = 1 / total;
+    const double x = dot_product(columns[0], weights[0][1]) * per;
+    const double y = dot_product(columns[1], weights[0][0]) * per;
+    const double xx = dot_product(columns[0], weights[0][2]) * per - x * x;
+    const double yy = dot_product(columns[2], weights[0][0]) * per - y * y;
+    const double xy = dot_product(columns[1], weights[0][1]) * per - x * y;
+    const moments m = {total, {x, y}, (xx + yy) / 2 + st_length((xx - yy) / 2, xy)};
+    return m;
+}
+
+/* Move by a cell at most, and never far from the middle, so that a neighbour cannot win. */
+static void step(double at[2], const moments *m, double share_seen)
+{
+    for (int32_t axis = 0; axis < 2; axis++)
+        at[axis] = st_clip(at[axis] + st_clip(m->offset[axis] / share_seen, -1, 1), PATCH / 2 - 3,
+                           PATCH / 2 + 2);
+}
+
+static void to_cells(const patch *p, int32_t cell_px, const double xy_px[2], double at[2])
+{
+    for (int32_t axis = 0; axis < 2; axis++)
+        at[axis] = (xy_px[axis] - p->origin_px[axis]) / cell_px;
+}
+
+static void to_pixels(const patch *p, int32_t cell_px, const double at[2], double xy_px[2])
+{
+    for (int32_t axis = 0; axis < 2; axis++)
+        xy_px[axis] = p->origin_px[axis] + at[axis] * cell_px;
+}
+
+/* The least power of two that brings a spot to two cells or less. */
+static int32_t cell_for(double size_px)
+{
+    int32_t cell_px = 1;
+    while (cell_px < MAX_CELL_PX && 2 * cell_px < size_px)
+        cell_px *= 2;
+    return cell_px;
+}
+
+/* Adaptive moments. Moves xy_px, and returns the size in pixels. */
+static double sized(const st_image *image, double xy_px[2], int32_t cell_px)
+{
+    patch p;
+    double at[2], size = FIRST_WINDOW_CELLS, window = FIRST_WINDOW_CELLS;
+    cut(image, xy_px, cell_px, &p);
+    to_cells(&p, cell_px, xy_px, at);
+    for (int32_t n = 0; n < SIZING_STEPS; n++) {
+        const moments m = windowed_moments(&p, at, window);
+        const double narrowing = st_clip(m.variance / st_square(window), 0.03, MAX_NARROWING);
+        size = window * sqrt(narrowing / (1 - narrowing));
+        step(at, &m, 1 - st_min(narrowing, 0.5));
+        window = st_clip(size, LEAST_WINDOW_CELLS, MOST_WINDOW_CELLS);
+    }
+    to_pixels(&p, cell_px, at, xy_px);
+    return size * cell_px;
+}
+
+/* A first centre and size, taken again on other cells where the first did not suit. */
+static void locate(const st_image *image, const st_candidate *found, st_measured *out)
+{
+    const int32_t cell_px = st_imax(found->bin_px / 2, 1);
+    double xy_px[2] = {found->x - 0.5, found->y - 0.5};
+    out->size_px = sized(image, xy_px, cell_px);
+    if (cell_for(out->size_px) != cell_px)
+        out->size_px = sized(image, xy_px, cell_for(out->size_px));
+    out->spot.x_px = xy_px[0];
+    out->spot.y_px = xy_px[1];
+}
+
+/* Sky noise and photon noise, carried through the windowed mean. */
+static double sigma_cells(double flux, double size, double window, double noise, int32_t cell_px)
+{
+    const double window2 = window * window, size2 = size * size;
+    const double from_sky = st_square(noise * cell_px) * ST_PI / 2 * window2 * window2;
+    const double seen_twice = window2 / (window2 + 2 * size2);
+    const double from_star = flux * noise / SKY_NOISE_ELECTRONS * st_square(seen_twice * size);
+    return sqrt(from_sky + from_star) / (flux * st_square(window2 / (window2 + size2)));
+}
+
+static void centre(const st_image *image, const st_candidate *found, double frame_size_px,
+                   st_measured *out)
+{
+    const double score = found->score;
+    const double own_share = score * score / (score * score + st_square(OWN_SIZE_SCORE));
+    const double size_px = own_share * out->size_px + (1 - own_share) * frame_size_px;
+    const int32_t cell_px = cell_for(size_px);
+    const double size = size_px / cell_px;
+    const double widening = sqrt(st_min(1 + 0.7 * sqrt(score / 2 / SKY_NOISE_ELECTRONS), 4));
+    const double window = st_clip(size * widening, LEAST_WINDOW_CELLS, MOST_WINDOW_CELLS);
+    const double caught = window * window / (window * window + size * size);
+    st_spot *spot = &out->spot;
+    double xy_px[2] = {spot->x_px, spot->y_px}, at[2];
+    patch p;
+    cut(image, xy_px, cell_px, &p);
+    to_cells(&p, cell_px, xy_px, at);
+    for (int32_t n = 0; n < CENTRING_STEPS; n++) {
+        const moments m = windowed_moments(&p, at, window);
+        step(at, &m, caught);
+        spot->flux = m.total / caught;
+    }
+    to_pixels(&p, cell_px, at, xy_px);
+
+    const double last_x = image->width - 1, last_y = image->height - 1;
+    const double inside_px =
+        st_min(st_min(xy_px[0], last_x - xy_px[0]), st_min(xy_px[1], last_y - xy_px[1]));
+    const int at_edge = inside_px < EDGE_SIZES * size_px - 0.5;
+    const double floor_px =
+        FLOOR_PX + size_px * (SATURATED_FLOOR * p.flat_topped + EDGE_FLOOR * at_edge);
+    const double sigma_px =
+        cell_px * sigma_cells(spot->flux, size, window, found->noise_counts, cell_px);
+    spot->x_px = st_clip(xy_px[0], 0, last_x);
+    spot->y_px = st_clip(xy_px[1], 0, last_y);
+    spot->sigma_px = st_min(st_length(sigma_px, floor_px), 2 * size_px);
+    spot->flags = found->flags | p.flat_topped * ST_SATURATED | at_edge * ST_EDGE;
+}
+
+double st_measure(const st_image *image, const st_candidate *found, int32_t count,
+                  st_measured *measures)
+{
+    double sizes_px[SIZED_SPOTS];
+    int32_t starlike = 0;
+    for (int32_t n = 0; n < count; n++) {
+        locate(image, &found[n], &measures[n]);
+        if (starlike < SIZED_SPOTS && !(found[n].flags & ST_SHARP))
+            sizes_px[starlike++] = measures[n].size_px;
+    }
+    const double frame_size_px =
+        starlike ? st_select(sizes_px, starlike, (starlike - 1) / 2) : measures[0].size_px;
+    for (int32_t n = 0; n < count; n++)
+        centre(image, &found[n], frame_size_px, &measures[n]);
+    return frame_size_px;
+}

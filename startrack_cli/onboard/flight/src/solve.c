@@ -1,0 +1,67 @@
+/* The three stages in one call, in the order that the host's `solve` takes them. */
+#include "identify.h"
+
+#define LEAST_VARIANCE_PX2 1e-8
+
+typedef struct {
+    st_sighting seen[ST_SOLVE_SPOTS];
+} sightings;
+ST_FITS_WORKSPACE(sightings);
+
+static st_status run(const st_problem *problem, st_method method, st_solution *out,
+                     st_workspace *workspace)
+{
+    return st_identify(problem, method, out->spots, out->spot_count, &out->match, workspace);
+}
+
+static st_status search(const st_problem *problem, st_solution *out, st_workspace *workspace)
+{
+    const st_database *db = problem->database;
+    st_status status = ST_NO_MATCH;
+    for (int32_t mirrored = 0; problem->prior && mirrored < 2; mirrored++) {
+        st_problem near = *problem;
+        near.camera.mirrored = mirrored;
+        out->tracked = st_lens_is_fixed(problem) && problem->camera.mirrored != !mirrored &&
+                       run(&near, ST_NEARBY, out, workspace) == ST_SOLVED;
+        if (out->tracked)
+            return ST_SOLVED;
+    }
+    if (db->pairs.count && st_lens_is_fixed(problem))
+        status = run(problem, ST_PYRAMID, out, workspace);
+    if (db->triangles.count &&
+        (status == ST_NO_MATCH || status == ST_POORLY_SPREAD || status == ST_AMBIGUOUS)) {
+        const st_status second = run(problem, ST_TRIANGLES, out, workspace);
+        status = second == ST_NO_MATCH ? status : second;
+    }
+    return status;
+}
+
+st_status st_solve(const st_problem *problem, const st_image *image, st_solution *solution,
+                   st_workspace *workspace)
+{
+    st_spot_list found = {solution->spots, ST_SOLVE_SPOTS, 0};
+    const st_match *match = &solution->match;
+    solution->spot_count = solution->tracked = 0;
+    if (!problem->database || image->width != problem->camera.width ||
+        image->height != problem->camera.height ||
+        st_detect(image, &found, NULL, workspace) != ST_SOLVED)
+        return ST_BAD_INPUT;
+    solution->spot_count = found.count;
+    const st_status status = search(problem, solution, workspace);
+    if (status != ST_SOLVED)
+        return status;
+
+    st_sighting *seen = ((sightings *)(void *)workspace)->seen;
+    for (int32_t n = 0; n < match->count; n++) {
+        const st_spot *spot = &solution->spots[match->spot[n]];
+        const st_vector star = st_unit(st_star(problem->database, match->star[n]));
+        const double variance_px2 =
+            st_square(spot->sigma_px) + st_square(match->blend_px[n]) + LEAST_VARIANCE_PX2;
+        const st_sighting one = {spot->x_px, spot->y_px, {star.x, star.y, star.z}, variance_px2,
+                                 0,          0,          {0, 0}};
+        seen[n] = one;
+    }
+    /* An unknown lens may bend: a covariance that leaves k1 out would claim too much. */
+    const int32_t terms = st_lens_is_fixed(problem) ? ST_TURN : st_imax(match->terms, ST_WITH_K1);
+    return st_fit(&match->pose.camera, terms, seen, match->count, 1, &solution->attitude);
+}

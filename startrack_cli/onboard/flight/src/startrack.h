@@ -1,0 +1,231 @@
+/* startrack's onboard core: a picture of the night sky in, the camera's attitude out.
+ *
+ * C99 and libm only. It has no heap, no globals and no I/O: each call works in the memory that
+ * the caller lends it, so calls with different workspaces may run at once.
+ *
+ * Pixels: x is the column and y the row, from zero, with whole numbers at pixel centres.
+ * Camera frame: x to the right, y down, z along the boresight. The sky is in ICRS.
+ *
+ * Most users need only st_solve, at the end of this file.
+ */
+#ifndef STARTRACK_H
+#define STARTRACK_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/* ST_HOST spends memory on speed and on long lists of spots. Define it for all files or none. */
+#ifdef ST_HOST
+#define ST_WORKSPACE_BYTES 1048576
+#else
+#define ST_WORKSPACE_BYTES 98304
+#endif
+#define ST_MAX_SEARCHED 200 /* a search uses the best of a longer list */
+#define ST_SOLVE_SPOTS 50   /* st_solve measures this many */
+
+/* Scratch memory. It needs no setting up, and keeps nothing from call to call. */
+typedef struct {
+    double words[ST_WORKSPACE_BYTES / sizeof(double)];
+} st_workspace;
+
+typedef enum {
+    ST_SOLVED = 0,
+    ST_NO_MATCH = 1,
+    ST_TIMEOUT = 2,       /* should_stop said so */
+    ST_POORLY_SPREAD = 3, /* stars match, but too close together to fix the attitude */
+    ST_AMBIGUOUS = 4,     /* three stars match in more than one way */
+    ST_WRONG_CAMERA = 5,  /* far more stars match through another lens */
+    ST_TOO_FEW_STARS = 6,
+    ST_BAD_INPUT = 7      /* a size, a lens or a table makes no sense */
+} st_status;
+
+/* ---- Pictures and spots ---- */
+
+typedef struct {
+    const void *pixels; /* row after row with no gaps: uint8_t, or uint16_t in native order */
+    int32_t width, height;
+    int32_t bytes_per_pixel; /* 1 or 2 */
+} st_image;
+
+enum {
+    ST_SATURATED = 1,
+    ST_EDGE = 2,
+    ST_SHARP = 4, /* a hot pixel or a particle hit */
+    ST_BUSY = 8,  /* its surroundings are not sky */
+    ST_BLENDED = 16,
+    ST_FAINT = 32
+};
+
+typedef struct {
+    double x_px, y_px;
+    double flux;     /* in counts */
+    double sigma_px; /* of the centroid, on each axis */
+    double quality;  /* the flux, lowered by doubt that this is a star */
+    int64_t flags;
+} st_spot;
+
+/* Room that the caller gives for spots, and how much of it was filled. */
+typedef struct {
+    st_spot *spots;
+    int32_t capacity, count;
+} st_spot_list;
+
+/* Find and measure the best spots, best first. `rejected` may be NULL.
+ * Returns ST_SOLVED even when there are none, or ST_BAD_INPUT. */
+st_status st_detect(const st_image *image, st_spot_list *found, st_spot_list *rejected,
+                    st_workspace *workspace);
+
+/* ---- The camera ---- */
+
+#define ST_UNKNOWN (-1)
+
+/* OpenCV's model, in stored pixels. */
+typedef struct {
+    int32_t width, height;
+    double fx, fy, cx, cy;
+    double k1, k2, p1, p2, k3;
+    int32_t mirrored; /* 1 when rows run bottom-up, 0, or ST_UNKNOWN to try both */
+    double noise_px;  /* of a centroid, on each axis; 0 when not known */
+} st_camera;
+
+typedef struct {
+    double camera_to_icrs[3][3];
+    st_camera camera;
+} st_pose;
+
+/* ---- The database. Every index in it is checked where it is used. ---- */
+
+/* The `depth` brightest stars, on the six faces of a cube with `cells` along each edge. */
+typedef struct {
+    uint32_t depth, cells;
+    uint32_t first_cell; /* in cell_start */
+} st_tier;
+
+typedef struct {
+    const st_tier *tiers; /* shallowest first */
+    const uint32_t *cell_start;
+    const void *cell_star; /* rows */
+    uint32_t tier_count, cell_start_count, cell_star_count;
+} st_sky_index;
+
+/* Star pairs by rising cosine. k[n] of them lie below intercept + n * slope (Mortari 1996). */
+typedef struct {
+    const void *i, *j; /* rows */
+    const uint32_t *k;
+    uint32_t count, k_count;
+    double intercept, slope;
+} st_pairs;
+
+/* Triangles by the cell of their shape. k[n] of them lie before cell n. */
+typedef struct {
+    const void *stars;      /* three rows each: the longest side's ends, then the apex */
+    const uint16_t *shapes; /* three each: the apex along and across that side, and its size */
+    const uint32_t *k;
+    uint32_t count, k_count;
+    int32_t shape_cells, first_size_bin;
+} st_triangles;
+
+/* Stars run brightest first, and a "row" is a place in that order. A table may be empty. */
+typedef struct {
+    const float *vectors; /* x, y and z of each star */
+    const float *mag;
+    uint32_t star_count;
+    int32_t bytes_per_row; /* 2 or 4 */
+    double sky_area_sr;    /* that the stars spread over */
+    st_sky_index sky;
+    st_pairs pairs;
+    st_triangles triangles;
+} st_database;
+
+/* ---- Identification ---- */
+
+/* The attitude is expected within radius_rad of this one: all of it, or only its boresight. */
+typedef struct {
+    double camera_to_icrs[3][3];
+    double radius_rad;
+    int32_t has_roll;
+} st_prior;
+
+typedef struct {
+    const st_database *database;
+    st_camera camera;
+    double shortest_focal_px, longest_focal_px; /* the range of fx to try; zeros hold the lens */
+    double max_false_match; /* the risk of a chance match that is accepted, such as 1e-6 */
+    int32_t use_magnitudes; /* let relative brightness count as evidence */
+    const st_prior *prior;  /* or NULL */
+    double effort;          /* scales the bound on the work of a search; 1 is usual */
+    int (*should_stop)(void *context); /* or NULL; asked often during a search */
+    void *context;
+} st_problem;
+
+typedef enum {
+    ST_TRIANGLES, /* needs the triangles; finds the focal length too */
+    ST_PYRAMID,   /* needs the pairs, and a known lens */
+    ST_NEARBY     /* needs a prior, and a known lens and mirroring */
+} st_method;
+
+typedef struct {
+    st_pose pose;
+    int32_t terms; /* unknowns fitted: three turns, then focal length, k1, k2, aspect, p1, p2 */
+    int32_t count;
+    int32_t spot[ST_MAX_SEARCHED];
+    uint32_t star[ST_MAX_SEARCHED];   /* rows */
+    double blend_px[ST_MAX_SEARCHED]; /* how far neighbouring stars may pull each spot */
+    double false_match_probability;
+    int32_t well_spread;
+} st_match;
+
+/* Tell which stars the spots are. They run best first; only x_px, y_px and flux are read.
+ * `match` is set for ST_SOLVED, and for ST_WRONG_CAMERA, with the lens that fits. */
+st_status st_identify(const st_problem *problem, st_method method, const st_spot *spots,
+                      int32_t count, st_match *match, st_workspace *workspace);
+
+/* ---- Attitude ---- */
+
+typedef struct {
+    double x_px, y_px;
+    double icrs[3];       /* a unit vector */
+    double variance_px2;  /* on each axis */
+    double weight;        /* set by st_fit */
+    double residual2_px2; /* set by st_fit */
+    double scratch[2];
+} st_sighting;
+
+typedef struct {
+    st_pose pose;
+    double quaternion_xyzw[4];    /* turns camera vectors into ICRS; w >= 0 */
+    double covariance_rad2[3][3]; /* of a small turn about the camera's axes */
+    double residual_px;           /* RMS over the stars used */
+    int32_t stars_used;
+} st_attitude;
+
+/* Robust weighted least squares for the first `terms` unknowns; 3 holds the lens.
+ * `stated` is 0 when the variances are only relative.
+ * Returns ST_SOLVED, ST_POORLY_SPREAD when the stars do not determine them, or ST_BAD_INPUT. */
+st_status st_fit(const st_camera *camera, int32_t terms, st_sighting *seen, int32_t count,
+                 int32_t stated, st_attitude *attitude);
+
+/* ---- All three ---- */
+
+typedef struct {
+    st_attitude attitude;
+    st_match match;
+    st_spot spots[ST_SOLVE_SPOTS];
+    int32_t spot_count;
+    int32_t tracked; /* 1 when it was found near the prior, 0 when lost in space */
+} st_solution;
+
+/* Detect, identify and fit. With a prior it looks there first, and then over the whole sky.
+ * Only ST_SOLVED gives an attitude. Stars are taken where the database has them: aberration,
+ * up to 21 arcsec from the Earth's motion and 5 more in low orbit, is left to the caller. */
+st_status st_solve(const st_problem *problem, const st_image *image, st_solution *solution,
+                   st_workspace *workspace);
+
+#ifdef __cplusplus
+}
+#endif
+#endif

@@ -1,0 +1,52 @@
+"""From a method's proposals to one verdict."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+
+from startrack_cli.onboard.identify.problem import Match, Outcome, Problem, Proposal, Verdict
+from startrack_cli.onboard.identify.verify import verify
+
+LENS_DOUBT = 1.13  # how wrong a camera file's focal length may be
+MORE_STARS = 4  # a free lens must match this many more, and half as many again
+MOVED_TOLERANCES = 2.0  # a boresight that moves less than this was right enough
+
+
+def conclude(problem: Problem, proposals: Iterable[Proposal]) -> Outcome:
+    """Accept the first sure match. Three stars must wait to be shown unique, unless expected."""
+    verdict = Verdict.NO_MATCH
+    of_three: dict[frozenset[tuple[int, int]], Match] = {}
+    try:
+        for proposal in proposals:
+            problem.check_time()
+            match = verify(problem, proposal)
+            if match is None or not match.false_match_probability <= problem.max_false_match:
+                continue
+            if better := _through_a_free_lens(problem, match):
+                return Outcome(Verdict.WRONG_CAMERA, better)
+            expected = problem.prior is not None and problem.prior.holds(match.pose.camera_to_icrs)
+            if not match.well_spread:
+                verdict = Verdict.POORLY_SPREAD
+            elif len(match.spot) > 3 or expected:
+                return Outcome(Verdict.SOLVED, match)
+            else:
+                of_three[frozenset(zip(match.spot, match.star, strict=True))] = match
+    except TimeoutError:
+        return Outcome(Verdict.TIMEOUT)
+    if len(of_three) == 1 and verdict is Verdict.NO_MATCH:
+        return Outcome(Verdict.SOLVED, *of_three.values())
+    return Outcome(Verdict.AMBIGUOUS if len(of_three) > 1 else verdict)
+
+
+def _through_a_free_lens(problem: Problem, held: Match) -> Match | None:
+    """A wrong camera can still match one patch of the frame, and then misplaces the boresight."""
+    camera, needed = held.pose.camera, len(held.spot) + max(MORE_STARS, len(held.spot) // 2)
+    if problem.focal_range_px is not None or needed > len(problem.xy_px):
+        return None
+    free = replace(problem, focal_range_px=(camera.fx / LENS_DOUBT, camera.fx * LENS_DOUBT))
+    freed = verify(free, Proposal(held.spot, held.star, camera))
+    if freed is None or len(freed.spot) < needed:
+        return None
+    cosine = freed.pose.camera_to_icrs[:, 2] @ held.pose.camera_to_icrs[:, 2]
+    moved = cosine < math.cos(MOVED_TOLERANCES * problem.tolerance_px / camera.fx)
+    return freed if moved and freed.false_match_probability < held.false_match_probability else None
