@@ -1,6 +1,5 @@
 """`startrack attitude`, and the options of that stage."""
 
-import math
 from pathlib import Path
 from typing import Any
 
@@ -12,14 +11,12 @@ from startrack_cli.cli.running import Values, output_options, run, running_optio
 from startrack_cli.cli.sections import SectionedCommand, option, together
 from startrack_cli.cli.sources import record_feed, records_argument
 from startrack_cli.onboard.attitude import METHODS
-from startrack_cli.pipeline.attitude import AttitudeSettings, AttitudeStage
+from startrack_cli.pipeline.attitude import MAX_SPEED_KM_S, AttitudeSettings, AttitudeStage
 from startrack_cli.pipeline.batch import Chain
 from startrack_cli.pipeline.sequence import SequenceSettings, SequenceStage
 
 SECTION = "Attitude"
-MAX_SPEED_KM_S = 300  # faster than any craft, and refuses an orbit's speed in metres a second
 MAX_AVERAGE = 10_000
-UNIT_TOLERANCE = 0.01  # of a quaternion's length: room for two decimals
 
 stage_options = together(
     option(
@@ -64,10 +61,8 @@ product_options = together(
 
 
 def make_stage(values: Values) -> AttitudeStage:
-    mount = values["mount"]
-    if mount and abs(math.hypot(*mount) - 1) > UNIT_TOLERANCE:
-        raise click.UsageError(f"--mount has length {math.hypot(*mount):.3g}; it must be 1")
-    return AttitudeStage(AttitudeSettings(values["attitude_method"], values["velocity"], mount))
+    settings = AttitudeSettings(values["attitude_method"], values["velocity"], values["mount"])
+    return AttitudeStage(settings)
 
 
 def make_sequence(values: Values) -> SequenceStage:

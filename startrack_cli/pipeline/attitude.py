@@ -7,6 +7,7 @@ import numpy as np
 
 from startrack_cli.core.arrays import Floats
 from startrack_cli.core.camera import Camera
+from startrack_cli.core.errors import StartrackError
 from startrack_cli.core.frame import Attitude, Cause, Frame, Identification, Spots, Status
 from startrack_cli.core.geometry import ARCSEC_PER_RAD
 from startrack_cli.core.rotation import Quaternion, attitude_error_rad, quaternion_to_matrix
@@ -17,12 +18,30 @@ from startrack_cli.onboard.backend import backend
 from startrack_cli.onboard.methods import AUTO
 from startrack_cli.onboard.pose import TURN
 
+MAX_SPEED_KM_S = 300  # faster than any craft, and refuses an orbit's speed in metres a second
+UNIT_TOLERANCE = 0.01  # of a quaternion's length: room for two decimals
+
 
 @dataclass(frozen=True)
 class AttitudeSettings:
     method: str = AUTO
     velocity_km_s: tuple[float, float, float] | None = None  # relative to the Earth, ICRS axes
     mount_xyzw: Quaternion | None = None  # turns camera vectors into body vectors
+
+    def __post_init__(self) -> None:
+        velocity, mount = self.velocity_km_s, self.mount_xyzw
+        if velocity is not None and (
+            len(velocity) != 3 or not all(abs(part) <= MAX_SPEED_KM_S for part in velocity)
+        ):
+            raise StartrackError(
+                f"the velocity is {velocity}; give three numbers in km/s, each up to {MAX_SPEED_KM_S}"
+            )
+        if mount is not None and not (
+            len(mount) == 4 and abs(math.hypot(*mount) - 1) <= UNIT_TOLERANCE
+        ):
+            raise StartrackError(
+                f"the mount has length {math.hypot(*mount):.3g}; give a quaternion of length 1"
+            )
 
 
 class AttitudeStage:
@@ -33,7 +52,8 @@ class AttitudeStage:
         self.method = METHODS.default if settings.method == AUTO else settings.method
         self._fit = backend().fit
         self._estimator = None if self.method == METHODS.default else METHODS.load(self.method)
-        self._mount = settings.mount_xyzw and quaternion_to_matrix(settings.mount_xyzw)
+        mount = settings.mount_xyzw
+        self._mount = None if mount is None else quaternion_to_matrix(mount)
 
     def __call__(self, frame: Frame) -> Frame:
         if frame.status is not Status.OK:

@@ -19,7 +19,7 @@ CLEAR_SCORE = 24.0  # a higher score says more of a smooth sky, as in a JPEG, th
 OCTAVES = 28  # of contrast
 RIVAL_OCTAVES = 2  # a peak this much fainter is still a rival
 FREE_PEAKS = 2  # a candidate itself, and one more
-HALVING_RIVALS = 1.5  # this many too many halve its worth
+HALVING_RIVALS = 1.0  # this many too many halve its worth
 COARSE_HANDICAP = 0.9  # for each doubling of the cell: two stars should beat their joint blur
 
 
@@ -31,10 +31,14 @@ class Choice:
 
 
 def choose(levels: list[Candidates], shape: tuple[int, ...], limit: int) -> Choice:
-    """Keep each spot at the size that shows it best. The first level counts the rivals."""
+    """Keep each spot at the size that shows it best. Its rivals are of the sizes so far."""
     zone_px = -(-max(shape) // ZONES)
-    found = Candidates.joined([_best_in_zones(level, zone_px) for level in levels])
-    isolation = _isolation(levels[0], found, shape, zone_px)
+    best = [_best_in_zones(level, zone_px) for level in levels]
+    so_far = (Candidates.joined(levels[: n + 1]) for n in range(len(levels)))
+    isolation = np.concatenate(
+        [_isolation(peaks, own, shape, zone_px) for peaks, own in zip(so_far, best, strict=True)]
+    )
+    found = Candidates.joined(best)
     merit = _worth(found) * COARSE_HANDICAP ** np.log2(found.bin_px) * isolation
     kept: list[int] = []
     rejected: list[int] = []

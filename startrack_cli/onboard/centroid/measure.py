@@ -50,7 +50,7 @@ def measure(pixels: Pixels, found: Candidates) -> Measures:
     xy_px, own_size_px = _locate(pixels, found)
     starlike = own_size_px[(found.flags & SpotFlag.SHARP) == 0][:SIZED_SPOTS]
     sizes = np.sort(starlike if len(starlike) else own_size_px[:1])
-    frame_size_px = float(sizes[(len(sizes) - 1) // 2])
+    frame_size_px = float(sizes[(len(sizes) - 1) // 4])  # foreground is larger than stars
     own_share = found.score**2 / (found.score**2 + OWN_SIZE_SCORE**2)
     size_px = own_share * own_size_px + (1 - own_share) * frame_size_px
 

@@ -176,11 +176,8 @@ ST_INLINE void judge_peak(const strip *s, window_rows rows, int32_t x, int32_t r
     peak.contrast = (float)contrast;
     peak.score = (float)(contrast / noise); /* the most that it can be */
     peak.noise_counts = (float)(noise / (2 * s->bin_px));
-    const int wanted = st_could_be_chosen(s->chooser, &peak);
-    if (!wanted && !s->chooser->counting)
-        return;
     int sharp = too_sharp(s->image, &peak, rows[0][x], ring_mean);
-    if (wanted || sharp) {
+    if (sharp || st_could_be_chosen(s->chooser, &peak)) {
         const double rough = roughness(ring, ring_mean), score = contrast / st_max(noise, rough);
         sharp = sharp && score >= ST_THRESHOLD_SIGMA;
         peak.score = (float)(sharp ? ST_THRESHOLD_SIGMA + score / (score + SHARP_SCORE) : score);
@@ -190,7 +187,7 @@ ST_INLINE void judge_peak(const strip *s, window_rows rows, int32_t x, int32_t r
         if (score >= ST_THRESHOLD_SIGMA)
             st_offer(s->chooser, peak);
     }
-    if (s->chooser->counting && !sharp)
+    if (!sharp)
         st_count_rival(s->chooser, &peak);
 }
 

@@ -4,7 +4,7 @@
 #define CLEAR_SCORE 24.0f
 #define RIVAL_OCTAVES 2
 #define FREE_PEAKS 2
-#define HALVING_RIVALS 1.5
+#define HALVING_RIVALS 1.0
 #define COARSE_HANDICAP 0.9f
 #define CROWDED_ISOLATION 0.1f
 
@@ -33,7 +33,6 @@ static int is_better(const st_candidate *a, const st_candidate *b)
 void st_begin_choice(st_chooser *chooser, const st_image *image)
 {
     chooser->zone_px = (st_imax(image->width, image->height) + ST_ZONES - 1) / ST_ZONES;
-    chooser->counting = 1;
     chooser->found_count = chooser->kept_count = 0;
     memset(chooser->at_least, 0, sizeof chooser->at_least);
     for (int32_t n = 0; n < ST_ZONES * ST_ZONES; n++)
@@ -70,7 +69,7 @@ void st_offer(st_chooser *chooser, st_candidate peak)
 }
 
 /* The share of empty zones gives the mean of a Poisson law, however crowded the others are. */
-static void end_census(st_chooser *chooser, const st_image *image)
+static void find_usual(st_chooser *chooser, const st_image *image)
 {
     const int32_t rows = (image->height - 1) / chooser->zone_px + 1;
     const int32_t columns = (image->width - 1) / chooser->zone_px + 1;
@@ -81,7 +80,6 @@ static void end_census(st_chooser *chooser, const st_image *image)
                 occupied[octave] += chooser->at_least[row][column][octave] > 0;
     for (int32_t octave = 0; octave < ST_OCTAVES; octave++)
         chooser->usual[octave] = -4 * log(1 - occupied[octave] / (rows * columns + 1.0));
-    chooser->counting = 0;
 }
 
 /* Low where the four nearest zones hold far more peaks of like contrast than most zones do. */
@@ -115,8 +113,7 @@ static void add_found(st_chooser *chooser, const st_candidate *peak)
 
 void st_end_level(st_chooser *chooser, const st_image *image)
 {
-    if (chooser->counting)
-        end_census(chooser, image);
+    find_usual(chooser, image);
     for (int32_t n = 0; n < ST_ZONES * ST_ZONES; n++) {
         st_zone *zone = &chooser->zones[n / ST_ZONES][n % ST_ZONES];
         for (; zone->count > 0; zone->count--) {

@@ -39,8 +39,7 @@ typedef struct {
 typedef struct {
     int32_t zone_px;
     st_zone zones[ST_ZONES][ST_ZONES]; /* of the size being searched */
-    int32_t counting;                  /* while the first size is: it makes the census */
-    uint16_t at_least[ST_ZONES + 2][ST_ZONES + 2][ST_OCTAVES];
+    uint16_t at_least[ST_ZONES + 2][ST_ZONES + 2][ST_OCTAVES]; /* of all sizes so far */
     double usual[ST_OCTAVES];
     st_candidate found[ST_MAX_CANDIDATES];
     int32_t found_count;

@@ -262,7 +262,7 @@ double st_measure(const st_image *image, const st_candidate *found, int32_t coun
             sizes_px[starlike++] = measures[n].size_px;
     }
     const double frame_size_px =
-        starlike ? st_select(sizes_px, starlike, (starlike - 1) / 2) : measures[0].size_px;
+        starlike ? st_select(sizes_px, starlike, (starlike - 1) / 4) : measures[0].size_px;
     for (int32_t n = 0; n < count; n++)
         centre(image, &found[n], frame_size_px, &measures[n]);
     return frame_size_px;
