@@ -2,7 +2,8 @@
 
     python contestants.py NAME FOLDER
 
-It imports only NumPy and that tracker, so that each can live in a venv of its own.
+Each line of standard input asks for one pass over all frames, so that none is timed fresh from the
+processor's cache. It imports only NumPy and that tracker, so that each can live in a venv of its own.
 """
 
 import json
@@ -14,9 +15,10 @@ from pathlib import Path
 
 import numpy as np
 
-PASSES = 7  # over all frames, so that none is timed fresh from the processor's cache
+DONE = "done"
 SLOW_S = 0.25  # a frame that takes longer is timed once
 FIELD_STEP = 1.25  # fields this alike share one of tetra3rs's databases
+NARROWEST_SHARE = 0.6  # patterns must also fit a frame's height; with one scale it solves fewer
 
 
 class Startrack:
@@ -55,7 +57,9 @@ class Tetra3rs:
         widest_deg = FIELD_STEP ** math.ceil(math.log(fov_deg, FIELD_STEP))
         if widest_deg not in self.databases:
             started = time.perf_counter()
-            built = self.library.SolverDatabase.generate_from_gaia(max_fov_deg=widest_deg)
+            built = self.library.SolverDatabase.generate_from_gaia(
+                max_fov_deg=widest_deg, min_fov_deg=NARROWEST_SHARE * widest_deg
+            )
             self.build_s.append(time.perf_counter() - started)
             with tempfile.TemporaryDirectory() as folder:
                 built.save_to_file(f"{folder}/database")
@@ -118,13 +122,15 @@ def main(name, folder):
     frames = json.loads((folder / "frames.json").read_text())
     solvers = [contestant.prepare(f, np.load(folder / f"{n}.npy")) for n, f in enumerate(frames)]
     times_s, pointings = [[] for _ in frames], [None] * len(frames)
-    for _ in range(PASSES):
+    print(DONE, flush=True)
+    for _ in sys.stdin:
         for n, solve in enumerate(solvers):
             if not times_s[n] or times_s[n][-1] < SLOW_S:
                 started = time.perf_counter()
                 result = solve()
                 times_s[n].append(time.perf_counter() - started)
                 pointings[n] = contestant.pointing(result)
+        print(DONE, flush=True)
     report = {
         "pointings": pointings,
         "times_s": [float(np.median(times)) for times in times_s],

@@ -14,9 +14,11 @@ import subprocess
 import sys
 import tempfile
 import venv
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
+from contestants import DONE
 from support import startrack, table
 
 from startrack_cli.core.geometry import radec_to_vectors, separation_rad
@@ -25,6 +27,7 @@ from startrack_cli.formats.images import read_pictures
 HERE = Path(__file__).resolve().parent
 PEERS = {"tetra3rs": "tetra3rs==0.14.0", "cedar-solve": "cedar-solve==0.5.1"}
 NAMES = ("startrack", "startrack, blind", *PEERS)
+PASSES = 9
 COMMON_FIELDS_DEG = (10, 30)  # the range of cedar-solve's database
 SKYLESS_FOV_DEG = 20.0  # what each is told of a frame with no sky
 RIGHT_SHARE = 0.01  # of the field; roll is left out, since each tracker defines its own
@@ -65,16 +68,28 @@ def python_for(name):
     return home / "bin/python"
 
 
-def race(name, scratch):
-    print(f"Timing {name}", file=sys.stderr)
+def start(name, scratch):
+    print(f"Preparing {name}", file=sys.stderr)
     env = os.environ | {"OPENBLAS_NUM_THREADS": "1", "STARTRACK_CACHE": str(scratch / name)}
-    try:
+    with suppress(subprocess.CalledProcessError):
         command = [python_for(name), HERE / "contestants.py", name, scratch]
-        output = subprocess.run(command, env=env, stdout=subprocess.PIPE, check=True).stdout
-    except subprocess.CalledProcessError:
-        print(f"{name} could not be installed or run, and is left out", file=sys.stderr)
-        return None
-    return json.loads(output.splitlines()[-1])
+        pipe = subprocess.PIPE
+        process = subprocess.Popen(command, env=env, stdin=pipe, stdout=pipe, text=True)
+        if f"{DONE}\n" in process.stdout:
+            return process
+    print(f"{name} could not be installed or run, and is left out", file=sys.stderr)
+    return None
+
+
+def race(names, scratch):
+    """They take turns, so that a machine whose speed drifts slows them all alike."""
+    running = {name: process for name in names if (process := start(name, scratch))}
+    for _ in range(PASSES):
+        for name, process in running.items():
+            print(file=process.stdin, flush=True)
+            if f"{DONE}\n" not in process.stdout:
+                sys.exit(f"{name} stopped")
+    return {name: json.loads(process.communicate()[0]) for name, process in running.items()}
 
 
 def is_right(frame, pointing):
@@ -119,12 +134,12 @@ def main():
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
         frames = prepare(folder or simulated(scratch), scratch)
-        reports = {name: race(name, scratch) for name in arguments.only}
+        reports = race(arguments.only, scratch)
     print(f"{len(frames)} {'frames' if folder else 'simulated frames'}.", end=" ")
     print("Times are over those of {} to {} degrees, if there are any.\n".format(*COMMON_FIELDS_DEG))
     heads = "Tracker", "Solved", "Wrong", "Median, ms", "90th percentile, ms"
     heads += "Giving up, ms", "Database, MB", "Build, s"
-    print(table(heads, [summary(name, report, frames) for name, report in reports.items() if report]))
+    print(table(heads, [summary(name, report, frames) for name, report in reports.items()]))
 
 
 if __name__ == "__main__":

@@ -51,6 +51,13 @@ stage_options = together(
         show_default=True,
         help="Give up on a frame after this long.",
     ),
+    option(
+        SECTION,
+        "--effort",
+        type=Number(0.001, 1000, "times"),
+        default=1.0,
+        help="Search this many times as long as usual before giving up.  [default: 1]",
+    ),
     option(SECTION, "--use-magnitudes", is_flag=True, help="Let brightness count as evidence."),
     option(SECTION, "--track", is_flag=True, help="Predict each frame from those before it."),
     option(
@@ -89,6 +96,7 @@ def make_stage(values: Values, parameters: Values) -> IdentifyStage:
         max_false_match=values["max_false_match"],
         time_limit_s=values["time_limit"],
         use_magnitudes=values["use_magnitudes"],
+        effort=values["effort"],
         track=values["track"],
         prior_deg=values["prior"],
         prior_radius_deg=values["prior_radius"] or DEFAULT_PRIOR_RADIUS_DEG,

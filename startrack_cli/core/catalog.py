@@ -1,6 +1,6 @@
 """A list of stars, as read from a catalogue."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from startrack_cli.core.arrays import Bools, Floats, Ints
 from startrack_cli.core.geometry import radec_to_vectors
@@ -27,12 +27,14 @@ class Catalog:
         return radec_to_vectors(self.ra_deg, self.dec_deg)
 
     def take(self, rows: Ints | Bools) -> "Catalog":
-        return replace(
-            self,
-            ids=self.ids[rows],
-            ra_deg=self.ra_deg[rows],
-            dec_deg=self.dec_deg[rows],
-            mag=self.mag[rows],
-            pm_mas_per_year=self.pm_mas_per_year[rows],
-            b_minus_v=self.b_minus_v[rows],
+        return Catalog(
+            self.name,
+            self.id_prefix,
+            self.epoch_year,
+            self.ids[rows],
+            self.ra_deg[rows],
+            self.dec_deg[rows],
+            self.mag[rows],
+            self.pm_mas_per_year[rows],
+            self.b_minus_v[rows],
         )

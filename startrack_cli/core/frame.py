@@ -90,6 +90,7 @@ class Detection:
     method: str | None = None  # None when the spots came from outside
     saturated_share: float = 0.0  # of all pixels
     rejected: Spots | None = None  # for pictures; not kept in records
+    ranked: bool = False  # the spots are known to run best first, so need no sorting
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -103,6 +104,12 @@ class Identification:
     blend_px: Floats  # how far neighbouring stars may pull each spot
     false_match_probability: float
     method: str
+    icrs_vectors: Floats | None = None  # of `stars`, when they are at hand already
+
+    def through(self, camera: Camera) -> "Identification":
+        """The same match with a refitted lens. `replace` would cost as much as the fit."""
+        match = self.spot, self.stars, self.blend_px, self.false_match_probability, self.method
+        return Identification(camera, self.fitted, *match, self.icrs_vectors)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -168,6 +175,12 @@ class Frame:
             camera_to_icrs=self.attitude.camera_to_icrs @ self.mount.T,
             covariance_rad2=self.mount @ self.attitude.covariance_rad2 @ self.mount.T,
         )
+
+    def solved(self, found: Identification, attitude: Attitude, mount: Floats | None) -> "Frame":
+        """This frame with its attitude."""
+        results = self.detection, found, attitude
+        kept = self.record, self.page, self.mode, self.rate_deg_per_s
+        return Frame(self.source, self.time, Status.OK, None, None, *results, *kept, mount)
 
     def failed(self, status: Status, cause: Cause, reason: str) -> "Frame":
         """This frame with its spots, and no result but the reason."""

@@ -1,7 +1,7 @@
 """The attitude stage: an identified frame in, its attitude and covariance out."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -71,15 +71,18 @@ class AttitudeStage:
             )
             return frame.failed(Status.TOO_FEW_STARS, Cause.POORLY_SPREAD, reason)
         if found.fitted:
-            found = replace(found, camera=camera)
-        return replace(frame, identification=found, attitude=attitude, mount=self._mount)
+            found = found.through(camera)
+        return frame.solved(found, attitude, self._mount)
 
     def _estimate(
         self, frame: Frame, spots: Spots, found: Identification
     ) -> tuple[Attitude, Camera]:
         if 2 * len(found.spot) <= TURN + min(len(found.fitted), 1):
             raise np.linalg.LinAlgError
-        vectors, applied = apparent_vectors(found.stars, frame.time, self.settings.velocity_km_s)
+        vectors, velocity_km_s = found.icrs_vectors, self.settings.velocity_km_s
+        applied: tuple[str, ...] = ()
+        if vectors is None or frame.time is not None or velocity_km_s is not None:
+            vectors, applied = apparent_vectors(found.stars, frame.time, velocity_km_s)
         fit = weighted_fit(self._fit, spots, found, vectors)
         camera_to_icrs, covariance = fit.pose.camera_to_icrs, fit.covariance_rad2
         if self._estimator is not None:

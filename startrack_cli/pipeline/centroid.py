@@ -63,7 +63,8 @@ class CentroidStage:
         if counts.ignored is not None:
             spots, rejected = _unmasked(spots, rejected, counts.ignored)
         kept = rejected if settings.keep_rejected else None
-        return Detection(width, height, spots, self.method, saturated_share(pixels), kept)
+        ranked = self.method == METHODS.default
+        return Detection(width, height, spots, self.method, saturated_share(pixels), kept, ranked)
 
 
 class _SizeError(Exception):

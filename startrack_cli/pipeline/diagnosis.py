@@ -118,7 +118,7 @@ def _no_match(detection: Detection, problem: Problem) -> Failure:
     cure = "check --pixel-aspect" if problem.focal_range_px else "check the camera file"
     reason = (
         f"{spots} match no stars at {tried} degrees within a risk of {problem.max_false_match:g}: "
-        f"{doubts}; look at --overlay, and {cure}"
+        f"{doubts}; look at --overlay, {cure}, or raise --effort"
     )
     return Status.NO_MATCH, Cause.NO_MATCH, reason
 

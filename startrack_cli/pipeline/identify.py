@@ -39,6 +39,7 @@ TRACKED_FOCAL_DOUBT = 1.01
 BLIND_MARGIN = 1.6  # a database serves fields somewhat beyond those it was built for
 MAX_BLIND_FOV_DEG = 110.0
 DIAGNOSIS_EFFORT = 0.05  # a frame that is only at the wrong scale solves at once
+FIRST_SPOTS: Ints = np.arange(MAX_SPOTS)
 NO_STARS = Outcome(Verdict.NO_MATCH)
 
 
@@ -49,6 +50,7 @@ class IdentifySettings:
     max_false_match: float = DEFAULT_MAX_FALSE_MATCH
     time_limit_s: float = DEFAULT_TIME_LIMIT_S
     use_magnitudes: bool = False
+    effort: float = 1.0
     track: bool = False
     prior_deg: tuple[float, ...] | None = None  # RA and Dec, and perhaps roll
     prior_radius_deg: float = DEFAULT_PRIOR_RADIUS_DEG
@@ -105,23 +107,26 @@ class IdentifyStage:
     def problem(self, detection: Detection) -> tuple[Problem, Ints]:
         """The lost-in-space problem for these spots, and which spot each of its rows is."""
         settings, spots = self.settings, detection.spots
-        merit = spots.flux if spots.quality is None else spots.quality
-        order = (-merit).argsort(kind="stable")[:MAX_SPOTS]
+        order, xy_px, flux = FIRST_SPOTS, spots.xy_px[:MAX_SPOTS], spots.flux[:MAX_SPOTS]
+        if not detection.ranked:
+            merit = spots.flux if spots.quality is None else spots.quality
+            order = (-merit).argsort(kind="stable")[:MAX_SPOTS]
+            xy_px, flux = spots.xy_px.take(order, 0), spots.flux[order]
         camera, focal_range_px = self._lens(settings.optics, detection.width, detection.height)
         problem = Problem(
             self.database,
-            spots.xy_px.take(order, 0),
-            spots.flux[order],
+            xy_px,
+            flux,
             camera,
             focal_range_px,
             settings.max_false_match,
             settings.use_magnitudes,
             self._hint,
-            1.0,
+            settings.effort,
             time.monotonic() + settings.time_limit_s,
             self._parameters,
         )
-        return problem, order
+        return problem, order[: len(flux)]
 
     def _lens(self, optics: Optics, width: int, height: int) -> "Lens":
         if optics.camera is not None:
@@ -169,9 +174,8 @@ class IdentifyStage:
             return None
         blind = Optics(pixel_aspect=camera.fx / camera.fy)
         camera, focal_range_px = self._lens(blind, camera.width, camera.height)
-        wider = replace(
-            problem, camera=camera, focal_range_px=focal_range_px, effort=DIAGNOSIS_EFFORT
-        )
+        effort = DIAGNOSIS_EFFORT * problem.effort
+        wider = replace(problem, camera=camera, focal_range_px=focal_range_px, effort=effort)
         found: Outcome = self._search(wider, "triangles")
         return found.match if found.verdict is Verdict.SOLVED else None
 
@@ -188,6 +192,7 @@ class IdentifyStage:
             match.blend_px,
             match.false_match_probability,
             method,
+            self.database.stars.vectors.take(match.star, 0),
         )
 
 

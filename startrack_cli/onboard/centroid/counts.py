@@ -10,7 +10,8 @@ FULL_SCALE = 65535
 NOISE_COUNTS = 3.0  # noise of this many counts hides the rounding
 SAMPLE_SIDE = 96
 SPECK_PX = 2  # holes this small take a neighbour's value, and larger ones the sky's
-SATURATION_SAMPLE_SIDE = 32
+SATURATION_SAMPLE_SIDE = 24
+CONVERTER_BITS = (8, 10, 12, 14, 16)
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,8 +36,9 @@ def to_counts(pixels: Pixels, dark: Pixels | None = None, mask: Bools | None = N
 def saturated_share(pixels: Pixels) -> float:
     """The share of a sample that sits at a converter's full scale."""
     sample = _sample(pixels, SATURATION_SAMPLE_SIDE)
-    top = sample.max()
-    if not any(0.98 * 2**bits <= top < 2**bits for bits in (8, 10, 12, 14, 16)):
+    top = sample.max().item()
+    bits = int(top).bit_length() if 0 < top <= FULL_SCALE else 0
+    if bits not in CONVERTER_BITS or top < 0.98 * 2**bits:
         return 0.0
     return np.count_nonzero(sample == top) / sample.size
 

@@ -20,7 +20,7 @@ STAGES = (6, 12, 20, 40)  # all triads of the best few spots come before any wit
 PATIENCE = Patience(probes=40, misses=40)
 MAX_PAIRS = 16384  # a side that fits more says too little
 MIN_SIDE_TOLERANCES = 5
-WORK_LIMIT = 6_000_000  # pairs looked at; a guess costs as much as GUESS_WORK of them
+WORK_LIMIT = 2_400_000  # pairs looked at; a guess costs as much as GUESS_WORK of them
 GUESS_WORK = 200
 MAX_LONE_TRIANGLES = 64  # with more, none of them can be called unique
 

@@ -13,6 +13,7 @@
 #define SHARP_NEIGHBOUR_SHARE 0.3
 #define SHARP_PEAK_SHARE 0.6
 #define SHARP_SCORE 20.0
+#define MAX_WINDOW_PX 4096
 #define MAX_CURVATURE 0x7FFFFFF /* so that a tile's row of them adds up in 32 bits */
 
 static const int8_t RING_X[RING_POINTS] = {3, 3, 2, 1, 0, -1, -2, -3, -3, -3, -2, -1, 0, 1, 2, 3};
@@ -40,9 +41,11 @@ ST_INLINE int32_t along_y(window_rows rows, ptrdiff_t x)
     return 2 * rows[0][x] - rows[-REACH][x] - rows[REACH][x];
 }
 
-ST_INLINE int32_t weaker_curvature(window_rows rows, ptrdiff_t x)
+/* The place of a 16-bit word's lowest set bit, by a de Bruijn sequence. */
+ST_INLINE int32_t lowest_bit(uint32_t bits)
 {
-    return st_imin(along_x(rows, x), along_y(rows, x));
+    static const int8_t PLACE[16] = {0, 1, 2, 5, 3, 9, 6, 11, 15, 4, 8, 10, 14, 7, 13, 12};
+    return PLACE[((bits & (0 - bits)) * 0x09AFu >> 12) & 15];
 }
 
 ST_INLINE int32_t *band_row(const strip *s, int32_t row)
@@ -102,13 +105,13 @@ ST_INLINE double tile_noise(window_rows top, int32_t height, ptrdiff_t x, int32_
 ST_INLINE int is_peak(window_rows rows, ptrdiff_t x)
 {
     const int32_t own = along_x(rows, x) + along_y(rows, x);
+    int beaten = 0;
     for (int32_t n = 0; n < 9; n++) {
         window_rows beside = rows + (n / 3 - 1);
         int32_t other = along_x(beside, x + n % 3 - 1) + along_y(beside, x + n % 3 - 1);
-        if (other + (n < 4) > own)
-            return 0;
+        beaten |= other + (n < 4) > own;
     }
-    return 1;
+    return !beaten;
 }
 
 /* The ring's scatter, forgiving either a slope or one neighbouring star, but not an edge. */
@@ -132,22 +135,32 @@ ST_INLINE double roughness(const int32_t ring[RING_POINTS], double mean)
     return st_min((high - low) / RING_SPREAD_SIGMAS, sqrt(st_max(squares, 0) / RING_POINTS));
 }
 
+/* The place and value of the first of a window's brightest pixels. */
+ST_INLINE int32_t brightest(const st_image *image, const st_candidate *peak, int32_t bin_px,
+                            int32_t *x, int32_t *y)
+{
+    const int32_t side = 2 * bin_px, last = side * side - 1;
+    int32_t best = 0;
+    for (int32_t row = 0; row < side; row++)
+        for (int32_t column = 0; column < side; column++) {
+            const int32_t value = st_pixel(image, peak->x - bin_px + column, peak->y - bin_px + row);
+            best = st_imax(best, value * MAX_WINDOW_PX + last - row * side - column);
+        }
+    const int32_t place = last - best % MAX_WINDOW_PX;
+    *x = peak->x - bin_px + place % side;
+    *y = peak->y - bin_px + place / side;
+    return best / MAX_WINDOW_PX;
+}
+
 /* Whether one pixel holds a window's light and its neighbours none: no lens does that. */
-static int too_sharp(const st_image *image, const st_candidate *peak, double centre,
-                     double ring_mean)
+ST_INLINE int too_sharp(const st_image *image, const st_candidate *peak, double centre,
+                        double ring_mean)
 {
     const int32_t bin_px = peak->bin_px;
-    int32_t top = -1, x = 0, y = 0;
-    for (int32_t row = peak->y - bin_px; row < peak->y + bin_px; row++)
-        for (int32_t column = peak->x - bin_px; column < peak->x + bin_px; column++) {
-            int32_t value = st_pixel(image, column, row);
-            if (value > top) {
-                top = value;
-                x = column;
-                y = row;
-            }
-        }
-    double sky = ring_mean / (4 * bin_px * bin_px), light = top - sky;
+    int32_t x, y;
+    const int32_t top = bin_px == 2 ? brightest(image, peak, 2, &x, &y)
+                                    : brightest(image, peak, bin_px, &x, &y);
+    const double sky = ring_mean / (4 * bin_px * bin_px), light = top - sky;
     int32_t around = st_pixel(image, x, y ? y - 1 : 1) + st_pixel(image, x ? x - 1 : 1, y) +
                      st_pixel(image, x, y + 1 < image->height ? y + 1 : y - 1) +
                      st_pixel(image, x + 1 < image->width ? x + 1 : x - 1, y);
@@ -158,10 +171,10 @@ static int too_sharp(const st_image *image, const st_candidate *peak, double cen
 ST_INLINE void judge_peak(const strip *s, window_rows rows, int32_t x, int32_t row, double noise)
 {
     int32_t ring[RING_POINTS], highest_pair = 0;
-    double ring_mean = 0;
+    int64_t ring_sum = 0;
     for (int32_t n = 0; n < RING_POINTS; n++) {
         ring[n] = rows[RING_Y[n]][x + RING_X[n]];
-        ring_mean += ring[n] / (double)RING_POINTS;
+        ring_sum += ring[n];
     }
     for (int32_t n = 0; n < RING_POINTS / 2; n += 2)
         highest_pair = st_imax(highest_pair, ring[n] + ring[n + RING_POINTS / 2]);
@@ -169,6 +182,7 @@ ST_INLINE void judge_peak(const strip *s, window_rows rows, int32_t x, int32_t r
     if (contrast < ST_THRESHOLD_SIGMA * noise)
         return;
 
+    const double ring_mean = (double)ring_sum / RING_POINTS;
     st_candidate peak = {0};
     peak.x = (s->left + x + 1) * s->bin_px;
     peak.y = (row + 1) * s->bin_px;
@@ -191,25 +205,54 @@ ST_INLINE void judge_peak(const strip *s, window_rows rows, int32_t x, int32_t r
         st_count_rival(s->chooser, &peak);
 }
 
-/* Most tiles hold nothing, so first find which of their columns pass the threshold anywhere.
- * A tile that the frame's side cuts short is read from further left, to be whole. */
-ST_INLINE void search_tile(const strip *s, window_rows rows, int32_t top, int32_t height,
-                           int32_t tile_x, int32_t span)
+/* Give each column its tile's threshold. A tile cut short by the frame's side is read whole,
+ * from further left. */
+ST_INLINE void set_limits(const strip *s, window_rows rows, int32_t height)
 {
-    const int32_t first = st_imin(tile_x, s->width - span);
-    const double noise =
-        st_max(tile_noise(rows, height, first, span), MIN_NOISE_COUNTS * 2 * s->bin_px);
-    const int32_t limit = (int32_t)(2 * ST_THRESHOLD_SIGMA * noise);
-    int32_t over[ST_TILE_COLUMNS] = {0}, any = 0; /* a bit for each row */
+    const int32_t span = st_imin(ST_TILE_COLUMNS, s->width);
+    for (int32_t x = 0; x < s->width; x += ST_TILE_COLUMNS) {
+        const int32_t first = st_imin(x, s->width - span);
+        const double measured = span == ST_TILE_COLUMNS
+                                    ? tile_noise(rows, height, first, ST_TILE_COLUMNS)
+                                    : tile_noise(rows, height, first, span);
+        const double noise = st_max(measured, MIN_NOISE_COUNTS * 2 * s->bin_px);
+        s->band->noise[x / ST_TILE_COLUMNS] = noise;
+        for (int32_t n = 0; n < ST_TILE_COLUMNS; n++) {
+            s->band->limit[x + n] = (int32_t)(2 * ST_THRESHOLD_SIGMA * noise);
+            s->band->over[x + n] = 0;
+        }
+    }
+}
+
+/* Shift one more bit into each column's word: whether it passes the threshold both ways. */
+ST_INLINE void mark_row(const int32_t *restrict above, const int32_t *restrict row,
+                        const int32_t *restrict below, const int32_t *restrict limit,
+                        int32_t *restrict over, ptrdiff_t width)
+{
+    for (ptrdiff_t x = 0; x < width; x++) {
+        const int32_t around = st_imax(row[x - REACH] + row[x + REACH], above[x] + below[x]);
+        over[x] = 2 * over[x] + (2 * row[x] - around > limit[x]);
+    }
+}
+
+ST_INLINE void search_band(const strip *s, window_rows rows, int32_t top, int32_t height)
+{
+    int32_t *over = s->band->over;
+    set_limits(s, rows, height);
     for (int32_t row = 0; row < height; row++)
-        for (ptrdiff_t n = 0; n < span; n++)
-            over[n] = 2 * over[n] + (weaker_curvature(rows + row, first + n) > limit);
-    for (int32_t n = 0; n < span; n++)
-        any |= over[n];
-    for (int32_t x = tile_x; any && x < first + span; x++)
-        for (int32_t bits = over[x - first], row = height - 1; bits; bits >>= 1, row--)
-            if ((bits & 1) && is_peak(rows + row, x))
-                judge_peak(s, rows + row, x, top + row, noise);
+        mark_row(rows[row - REACH], rows[row], rows[row + REACH], s->band->limit, over, s->width);
+    for (int32_t group = 0; group < s->width; group += 8) {
+        uint64_t words[4];
+        memcpy(words, over + group, sizeof words);
+        if (!(words[0] | words[1] | words[2] | words[3]))
+            continue;
+        for (int32_t x = group; x < group + 8; x++)
+            for (uint32_t bits = (uint32_t)over[x]; bits; bits &= bits - 1) {
+                const int32_t row = height - 1 - lowest_bit(bits);
+                if (is_peak(rows + row, x))
+                    judge_peak(s, rows + row, x, top + row, s->band->noise[x / ST_TILE_COLUMNS]);
+            }
+    }
 }
 
 ST_HOT static void search_strip(const strip *s)
@@ -222,11 +265,7 @@ ST_HOT static void search_strip(const strip *s)
             sum_windows(s, summed);
         for (int32_t n = 0; n < ST_BAND_ROWS; n++)
             rows[n] = band_row(s, st_iclip(top - ST_PAD + n, 0, s->rows - 1));
-        if (s->width < ST_TILE_COLUMNS)
-            search_tile(s, rows + ST_PAD, top, height, 0, s->width);
-        else
-            for (int32_t x = 0; x < s->width; x += ST_TILE_COLUMNS)
-                search_tile(s, rows + ST_PAD, top, height, x, ST_TILE_COLUMNS);
+        search_band(s, rows + ST_PAD, top, height);
     }
 }
 

@@ -51,6 +51,8 @@ typedef struct {
 typedef struct {
     int32_t sums[ST_BAND_ROWS][ST_STRIP_ROOM];
     int32_t cells[2][ST_STRIP_ROOM];
+    int32_t limit[ST_STRIP_ROOM], over[ST_STRIP_ROOM];
+    double noise[ST_STRIP_ROOM / ST_TILE_COLUMNS];
 } st_band;
 
 typedef struct {

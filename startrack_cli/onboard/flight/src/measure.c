@@ -27,6 +27,21 @@ typedef struct {
     double total, offset[2], variance;
 } moments;
 
+/* The copy tells the compiler that the sums do not overlap the pixels. */
+ST_INLINE void copy_row(const st_image *corner, int32_t row, int32_t sums[PATCH])
+{
+    const size_t first = (size_t)row * (size_t)corner->width;
+    if (corner->bytes_per_pixel == 1) {
+        uint8_t bytes[PATCH];
+        memcpy(bytes, (const uint8_t *)corner->pixels + first, sizeof bytes);
+        for (int32_t n = 0; n < PATCH; n++)
+            sums[n] = bytes[n];
+    } else {
+        for (int32_t n = 0; n < PATCH; n++)
+            sums[n] = ((const uint16_t *)corner->pixels)[first + (size_t)n];
+    }
+}
+
 ST_INLINE void sum_patch(const st_image *image, int32_t left, int32_t top, int32_t cell_px,
                          int32_t sums[PATCH][PATCH])
 {
@@ -36,13 +51,11 @@ ST_INLINE void sum_patch(const st_image *image, int32_t left, int32_t top, int32
         corner.pixels = (const uint8_t *)image->pixels +
                         ((size_t)top * (size_t)image->width + (size_t)left) *
                             (size_t)image->bytes_per_pixel;
-        for (int32_t row = 0; row < PATCH; row++) {
+        for (int32_t row = 0; row < PATCH; row++)
             if (cell_px > 1)
                 st_sum_cells(&corner, cell_px, 0, row, PATCH, sums[row]);
             else
-                for (int32_t column = 0; column < PATCH; column++)
-                    sums[row][column] = st_pixel(&corner, column, row);
-        }
+                copy_row(&corner, row, sums[row]);
         return;
     }
     for (int32_t row = 0; row < PATCH; row++)

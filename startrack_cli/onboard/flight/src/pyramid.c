@@ -2,7 +2,7 @@
 #include "identify.h"
 
 #define MIN_SIDE_TOLERANCES 5
-#define WORK_LIMIT 6000000
+#define WORK_LIMIT 2400000
 #define GUESS_WORK 200
 #define NO_END UINT16_MAX
 

@@ -49,18 +49,22 @@ ST_INLINE int32_t boxes_around(const st_database *db, const st_tier *tier, st_ve
 {
     const double d[5] = {direction.x, direction.y, direction.z, direction.x, direction.y};
     const double largest = st_max(st_max(fabs(d[0]), fabs(d[1])), fabs(d[2]));
-    int32_t count = 0;
-    for (uint32_t face = 0; face < 6; face++) {
+    const double least = largest - 2 * reach;
+    uint32_t faces[6], count = 0;
+    for (uint32_t face = 0; face < 6; face++) { /* with no branch, which could not be predicted */
+        faces[count] = face;
+        count += (face % 2 ? -d[face / 2] : d[face / 2]) >= least;
+    }
+    for (uint32_t n = 0; n < count; n++) {
+        const uint32_t face = faces[n];
         const double *c = d + face / 2;
-        if ((face % 2 ? -c[0] : c[0]) + 2 * reach < largest)
-            continue;
         const cell_box box = {
             db->sky.cell_start + tier->first_cell + (size_t)face * tier->cells * tier->cells,
             cell_of(c[1] - reach, tier), cell_of(c[1] + reach, tier),
             cell_of(c[2] - reach, tier), cell_of(c[2] + reach, tier)};
-        boxes[count++] = box;
+        boxes[n] = box;
     }
-    return count;
+    return (int32_t)count;
 }
 
 /* One line of a box's cells is one run of cell_star. */
