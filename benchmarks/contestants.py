@@ -72,7 +72,9 @@ class Tetra3rs:
         shape = round(pixels.shape[0] * aspect), pixels.shape[1]
 
         def solve():
-            spots = self.library.extract_centroids_fast(pixels, max_centroids=50, threads=1).centroids
+            spots = self.library.extract_centroids_fast(
+                pixels, max_centroids=50, threads=1
+            ).centroids
             if aspect != 1:  # it takes pixels to be square
                 spots = np.array([(s.x, s.y * aspect, s.brightness) for s in spots]).reshape(-1, 3)
             return database.solve_from_centroids(

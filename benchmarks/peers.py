@@ -136,7 +136,9 @@ def main():
         frames = prepare(folder or simulated(scratch), scratch)
         reports = race(arguments.only, scratch)
     print(f"{len(frames)} {'frames' if folder else 'simulated frames'}.", end=" ")
-    print("Times are over those of {} to {} degrees, if there are any.\n".format(*COMMON_FIELDS_DEG))
+    print(
+        "Times are over those of {} to {} degrees, if there are any.\n".format(*COMMON_FIELDS_DEG)
+    )
     heads = "Tracker", "Solved", "Wrong", "Median, ms", "90th percentile, ms"
     heads += "Giving up, ms", "Database, MB", "Build, s"
     print(table(heads, [summary(name, report, frames) for name, report in reports.items()]))

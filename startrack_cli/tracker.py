@@ -112,4 +112,6 @@ def _first(pictures: Iterator[Picture], source: str) -> Picture:
 
 def _check_range(name: str, value: float, least: float, most: float) -> None:
     if not least <= value <= most:
-        raise StartrackError(f"{name} cannot be {value!r}; give a number from {least:g} to {most:g}")
+        raise StartrackError(
+            f"{name} cannot be {value!r}; give a number from {least:g} to {most:g}"
+        )

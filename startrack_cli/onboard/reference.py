@@ -3,8 +3,8 @@
 from startrack_cli.onboard.attitude.fit import fit
 from startrack_cli.onboard.centroid.windowed import detect
 from startrack_cli.onboard.identify import METHODS, nearby
-from startrack_cli.onboard.identify.problem import NEARBY, Outcome, Problem
 from startrack_cli.onboard.identify.conclude import conclude
+from startrack_cli.onboard.identify.problem import NEARBY, Outcome, Problem
 
 __all__ = ["detect", "fit", "search"]
 

@@ -1,6 +1,5 @@
 """The catalogues as their publishers give them out."""
 
-
 import numpy as np
 import pytest
 from astropy.io import ascii

@@ -43,7 +43,9 @@ def choose(levels: list[Candidates], shape: tuple[int, ...], limit: int) -> Choi
     kept: list[int] = []
     rejected: list[int] = []
     for row in np.lexsort((found.x_px, found.y_px, -merit)):
-        apart2 = (found.x_px[kept] - found.x_px[row]) ** 2 + (found.y_px[kept] - found.y_px[row]) ** 2
+        apart2 = (found.x_px[kept] - found.x_px[row]) ** 2 + (
+            found.y_px[kept] - found.y_px[row]
+        ) ** 2
         if (apart2 <= (2 * np.maximum(found.bin_px[kept], found.bin_px[row])) ** 2).any():
             continue
         if len(kept) < limit:
@@ -71,7 +73,9 @@ def _best_in_zones(level: Candidates, zone_px: int) -> Candidates:
     return level.take(order[place < PER_ZONE])
 
 
-def _isolation(peaks: Candidates, found: Candidates, shape: tuple[int, ...], zone_px: int) -> Floats:
+def _isolation(
+    peaks: Candidates, found: Candidates, shape: tuple[int, ...], zone_px: int
+) -> Floats:
     """Low where the four nearest zones hold far more peaks of like contrast than most zones do."""
     peaks = peaks.take((peaks.flags & SpotFlag.SHARP) == 0)
     census = np.zeros((ZONES + 2, ZONES + 2, OCTAVES), int)

@@ -46,7 +46,9 @@ def search(problem: Problem, method: str) -> Outcome:
         problem.focal_range_px or (0.0, 0.0),
         problem.max_false_match,
         problem.use_magnitudes,
-        (_plain(prior.camera_to_icrs), prior.radius_rad, prior.has_roll) if prior else (b"", 0, False),
+        (_plain(prior.camera_to_icrs), prior.radius_rad, prior.has_roll)
+        if prior
+        else (b"", 0, False),
         problem.effort,
         problem.deadline_s - time.monotonic(),
     )
@@ -91,7 +93,21 @@ def _spots(raw: bytearray) -> Spots:
 def _numbers(c: Camera) -> tuple[Any, ...]:
     mirrored = UNKNOWN if c.mirrored is None else c.mirrored
     noise_px = c.noise_px or 0.0
-    return c.width, c.height, c.fx, c.fy, c.cx, c.cy, c.k1, c.k2, c.p1, c.p2, c.k3, mirrored, noise_px
+    return (
+        c.width,
+        c.height,
+        c.fx,
+        c.fy,
+        c.cx,
+        c.cy,
+        c.k1,
+        c.k2,
+        c.p1,
+        c.p2,
+        c.k3,
+        mirrored,
+        noise_px,
+    )
 
 
 def _camera(numbers: tuple[Any, ...]) -> Camera:
