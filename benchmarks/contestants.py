@@ -3,7 +3,7 @@
     python contestants.py NAME FOLDER
 
 Each line of standard input asks for one pass over all frames, so that none is timed fresh from the
-processor's cache. It imports only NumPy and that tracker, so that each can live in a venv of its own.
+processor's cache. It imports only NumPy and that tracker, so each can live in its own venv.
 """
 
 import json

@@ -3,13 +3,14 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from startrack_cli.core.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from startrack_cli.core.camera import Camera
     from startrack_cli.core.errors import StartrackError
     from startrack_cli.core.frame import Attitude, Cause, Frame, Status
     from startrack_cli.tracker import Tracker
 
-__version__ = "0.1.0"
 __all__ = ["Attitude", "Camera", "Cause", "Frame", "StartrackError", "Status", "Tracker"]
 
 _HOMES = {"Tracker": "tracker", "Camera": "core.camera", "StartrackError": "core.errors"}

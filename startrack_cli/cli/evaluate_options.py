@@ -31,7 +31,7 @@ class Knob:
 
     flag: str
     condition: str
-    kind: click.ParamType
+    kind: "click.ParamType[Any]"
     help: str
     rendered: bool | None = None  # whether it needs rendered frames, or cannot have them
 

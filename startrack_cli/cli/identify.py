@@ -112,7 +112,7 @@ def _size(values: Values) -> tuple[int, int] | None:
             raise click.UsageError("--size is in whole pixels, like 1024x768")
         return int(width), int(height)
     camera = make_optics(values).camera
-    return camera and (camera.width, camera.height)
+    return (camera.width, camera.height) if camera else None
 
 
 @click.command(

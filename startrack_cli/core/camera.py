@@ -110,7 +110,8 @@ class Camera:
     def project(self, camera_vectors: Floats) -> Floats:
         """Pixels (..., 2) for directions; NaN behind the camera or past the distortion's fold."""
         z = np.where(camera_vectors[..., 2] > 1e-6, camera_vectors[..., 2], np.nan)
-        x, y = camera_vectors[..., 0] / z, self.row_sign * camera_vectors[..., 1] / z
+        x: Floats = camera_vectors[..., 0] / z
+        y: Floats = self.row_sign * camera_vectors[..., 1] / z
         xx, xy, yy = self.distortion_slopes(x, y)
         x, y = self.distort(np.where((xx > 0) & (xx * yy > xy * xy), x, np.nan), y)
         return np.stack([self.fx * x + self.cx, self.fy * y + self.cy], axis=-1)

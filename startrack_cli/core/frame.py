@@ -178,9 +178,9 @@ class Frame:
 
     def solved(self, found: Identification, attitude: Attitude, mount: Floats | None) -> "Frame":
         """This frame with its attitude."""
-        results = self.detection, found, attitude
-        kept = self.record, self.page, self.mode, self.rate_deg_per_s
-        return Frame(self.source, self.time, Status.OK, None, None, *results, *kept, mount)
+        parts = self.detection, found, attitude, self.record, self.page, self.mode
+        rate = self.rate_deg_per_s
+        return Frame(self.source, self.time, Status.OK, None, None, *parts, rate, mount)
 
     def failed(self, status: Status, cause: Cause, reason: str) -> "Frame":
         """This frame with its spots, and no result but the reason."""

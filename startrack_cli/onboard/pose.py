@@ -49,11 +49,11 @@ class Pose:
         turned = self.camera_to_icrs @ rotvec_to_matrix(step[:TURN])
         if len(step) == TURN:
             return Pose(turned, self.camera)
-        focal, k1, k2, aspect, p1, p2 = [*step[TURN:].tolist(), *[0.0] * (WITH_ALL - len(step))]
+        focal, k1, k2, aspect, p1, p2 = map(float, np.pad(step[TURN:], (0, WITH_ALL - len(step))))
         old = self.camera
         zoom, stretch = (math.exp(min(max(change, -0.5), 0.5)) for change in (focal, aspect))
-        lens = {"k1": old.k1 + k1, "k2": old.k2 + k2, "p1": old.p1 + p1, "p2": old.p2 + p2}
-        return Pose(turned, replace(old, fx=old.fx * zoom, fy=old.fy * zoom * stretch, **lens))
+        bent = replace(old, k1=old.k1 + k1, k2=old.k2 + k2, p1=old.p1 + p1, p2=old.p2 + p2)
+        return Pose(turned, replace(bent, fx=old.fx * zoom, fy=old.fy * zoom * stretch))
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -34,7 +34,7 @@ class AttitudeSettings:
             len(velocity) != 3 or not all(abs(part) <= MAX_SPEED_KM_S for part in velocity)
         ):
             raise StartrackError(
-                f"the velocity is {velocity}; give three numbers in km/s, each up to {MAX_SPEED_KM_S}"
+                f"the velocity is {velocity}; give three numbers up to {MAX_SPEED_KM_S} km/s"
             )
         if mount is not None and not (
             len(mount) == 4 and abs(math.hypot(*mount) - 1) <= UNIT_TOLERANCE

@@ -153,7 +153,8 @@ def _caption(frame: Frame, chars: int) -> list[tuple[str, str]]:
     elif frame.attitude and frame.identification:
         attitude, camera = frame.attitude, frame.identification.camera
         words = (
-            f"RA {attitude.ra_deg:.4f},  Dec {attitude.dec_deg:+.4f},  roll {attitude.roll_deg:.3f},"
+            f"RA {attitude.ra_deg:.4f},  Dec {attitude.dec_deg:+.4f},"
+            f"  roll {attitude.roll_deg:.3f},"
             f"  field {camera.fov_deg:.2f} deg{' (mirrored)' * bool(camera.mirrored)},"
             f"  residual {attitude.residual_arcsec:.1f} arcsec"
         )

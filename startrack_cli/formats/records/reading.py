@@ -32,7 +32,7 @@ def read_frames(
         return
     if not tables:
         raise StartrackError(
-            f"{name}: holds no records; give the JSON Lines of the stage before, not its CSV or table"
+            f"{name}: holds no records; give the JSON Lines of the stage before, not its CSV"
         )
     from startrack_cli.formats.spot_tables import read_spot_table
 

@@ -76,7 +76,7 @@ def _abscissa(run: Run) -> tuple[Floats, str, float]:
     solved_s = time_s[run.measure("failed") == 0]
     if np.isnan(solved_s).any() or not np.ptp(solved_s):
         return np.arange(1.0, run.count + 1), "frame number", 1.0
-    first_s, span_s = np.nanmin(time_s), np.nanmax(time_s) - np.nanmin(time_s)
+    first_s, span_s = float(np.nanmin(time_s)), np.nanmax(time_s) - np.nanmin(time_s)
     unit = next((unit for unit, size in TIME_UNITS_S.items() if span_s >= 3 * size), "seconds")
     since = f"{unit} since {datetime.fromtimestamp(first_s, UTC):%Y-%m-%d %H:%M:%S} UTC"
     return (time_s - first_s) / TIME_UNITS_S[unit], since, 0.0
@@ -85,7 +85,10 @@ def _abscissa(run: Run) -> tuple[Floats, str, float]:
 def _plot(name: str, x: Floats, values: Floats) -> Markup:
     x, values = x[~np.isnan(values)], values[~np.isnan(values)]
     is_angle = name in ("ra_deg", "roll_deg")
-    if is_angle and np.ptp(turned := (values + 180) % 360 - 180) < min(np.ptp(values), 180) - 1e-9:
+    if (
+        is_angle
+        and np.ptp(turned := (values + 180) % 360 - 180) < min(float(np.ptp(values)), 180) - 1e-9
+    ):
         values = turned  # a run that crosses 0 stays in one piece
     is_log = not name.endswith("_deg") and 0 < values.min() * LOG_RATIO < values.max()
     shown = np.log10(values) if is_log else values

@@ -6,9 +6,9 @@ from importlib.resources import files
 
 import numpy as np
 
-from startrack_cli import __version__
 from startrack_cli.core.catalog import Catalog
 from startrack_cli.core.frame import Cause
+from startrack_cli.core.version import __version__
 from startrack_cli.formats.captions import figure
 from startrack_cli.formats.records.writing import time_text
 from startrack_cli.formats.report.charts import charts

@@ -49,7 +49,7 @@ def apparent_vectors(
 
 def _aberrated(vectors: Floats, velocity_over_c: Floats) -> Floats:
     """The Lorentz transformation of directions."""
-    inverse_gamma = math.sqrt(max(1 - velocity_over_c @ velocity_over_c, 0.0))
+    inverse_gamma = math.sqrt(max(1 - float(velocity_over_c @ velocity_over_c), 0.0))
     pull = 1 + vectors @ velocity_over_c / (1 + inverse_gamma)
     return unit(inverse_gamma * vectors + pull[:, None] * velocity_over_c)
 

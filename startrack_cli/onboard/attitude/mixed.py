@@ -10,5 +10,5 @@ QUEST_FROM_STARS = 5
 
 
 def estimate(camera_vectors: Floats, icrs_vectors: Floats, weights: Floats) -> Floats:
-    estimator = euler_q if len(weights) < QUEST_FROM_STARS else quest
-    return estimator.estimate(camera_vectors, icrs_vectors, weights)
+    estimator = euler_q.estimate if len(weights) < QUEST_FROM_STARS else quest.estimate
+    return estimator(camera_vectors, icrs_vectors, weights)

@@ -65,7 +65,7 @@ def detect(pixels: Pixels, max_spots: int, parameters: Mapping[str, Any]) -> tup
     flags[max_spots:large] |= int(SpotFlag.FAINT)
     centres_px = np.reshape([(c.x, c.y) for c in clusters], (-1, 2)) / CENTROID.one + last_px / 2
     spots = Spots(centres_px, flux.astype(float), quality=counts.astype(float), flags=flags)
-    kept, others = np.split(np.arange(len(spots)), [min(large, max_spots)])
+    kept, others = np.split(np.arange(len(spots)), [min(int(large), max_spots)])
     return spots.take(kept), spots.take(others[:MAX_REJECTED])
 
 

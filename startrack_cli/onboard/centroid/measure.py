@@ -61,7 +61,7 @@ def measure(pixels: Pixels, found: Candidates) -> Measures:
     widening = np.sqrt(np.minimum(1 + 0.7 * np.sqrt(found.score / 2 / SKY_NOISE_ELECTRONS), 4))
     window = np.clip(size * widening, *WINDOW_CELLS)
     caught = window**2 / (window**2 + size**2)
-    at = (xy_px - patches.origin_px) / cell_px[:, None]
+    at: Floats = (xy_px - patches.origin_px) / cell_px[:, None]
     for _ in range(CENTRING_STEPS):
         total, offset, _ = _moments(patches.values, at, window)
         at = _stepped(at, offset / caught[:, None])
@@ -95,7 +95,7 @@ def _cell_for(size_px: Floats) -> Ints:
 def _sized(pixels: Pixels, xy_px: Floats, cell_px: Ints) -> tuple[Floats, Floats]:
     """Adaptive moments: a Gaussian seen through a Gaussian window looks narrower by a known law."""
     patches = _cut(pixels, xy_px, cell_px)
-    at = (xy_px - patches.origin_px) / cell_px[:, None]
+    at: Floats = (xy_px - patches.origin_px) / cell_px[:, None]
     size = window = np.full(len(at), FIRST_WINDOW_CELLS)
     for _ in range(SIZING_STEPS):
         _, offset, variance = _moments(patches.values, at, window)

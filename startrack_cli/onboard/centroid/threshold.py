@@ -45,7 +45,8 @@ def _tiles(image: Pixels) -> Pixels:
     """(tile rows, tile columns, pixels); tiles overlap a little so as to end at the edges."""
     (tops, height), (lefts, width) = map(_tile_starts, image.shape)
     windows = np.lib.stride_tricks.sliding_window_view(image, (height, width))
-    return windows[tops.astype(int)[:, None], lefts.astype(int)].reshape(len(tops), len(lefts), -1)
+    tiles: Pixels = windows[tops.astype(int)[:, None], lefts.astype(int)]
+    return tiles.reshape(len(tops), len(lefts), -1)
 
 
 def _spread(by_tile: Floats, shape: tuple[int, ...]) -> Floats:

@@ -35,8 +35,9 @@ STARS_PER_MAGNITUDE = 1.1  # the slope of the logarithm of star counts
 
 
 def false_match_probability(
-    problem: Problem, pose: Pose, terms: int, spot: Ints, star: Ints
+    problem: Problem, pose: Pose, terms: int, spot: Ints, star: Ints, in_frame: Ints
 ) -> float:
+    """`in_frame` lists the frame's brightest catalogue stars, with none left out."""
     stars = problem.database.stars
     vectors = stars.vectors[star]
     residual2 = (pose.residuals_px(problem.xy_px[spot], vectors) ** 2).sum(axis=1)
@@ -48,6 +49,7 @@ def false_match_probability(
     log_tuples += math.log(stars.sky_area_sr / (4 * math.pi))
     log_clustering = _log_clustering(vectors, (star.max() + RANK_OFFSET) / stars.sky_area_sr)
     squares = np.cumsum(residual2[order])
+    stars_in_frame = len(stars) * math.exp(log_per_star) * pose.camera.width * pose.camera.height
     best = 0.0
     for k in range(math.ceil((terms + MIN_FREEDOM) / 2), len(spot) + 1):
         freedom = 2 * k - terms
@@ -58,7 +60,8 @@ def false_match_probability(
             log_fit = _log_either(with_magnitudes, log_fit, MAGNITUDE_SHARE)
         log_choices = (
             _log_spot_choices(k, int(spot[:k].max()) + 1, len(problem.xy_px))
-            + _log_star_choices(k, int(star[:k].max()) + RANK_OFFSET, len(stars))
+            + k * math.log(len(stars))
+            + _log_star_choices(k, int(star[:k].max()), in_frame, stars_in_frame)
             - math.log(_count_share(k, problem.use_magnitudes))
         )
         best = min(
@@ -103,17 +106,23 @@ def _log_spot_choices(k: int, best_few: int, spots: int) -> float:
     return _log_either(math.log(math.comb(spots, k)), math.log(among_best), ANY_SHARE)
 
 
-def _log_star_choices(k: int, depth: int, stars: int) -> float:
-    among_brightest = k * math.log(depth) + math.log(k * math.log(2 + stars / RANK_OFFSET))
-    return _log_either(k * math.log(stars), among_brightest, ANY_SHARE)
+def _log_star_choices(k: int, faintest: int, in_frame: Ints, stars_in_frame: float) -> float:
+    """Tuples of stars, over those that an even sky gives: any, or of the frame's brightest few."""
+    log_any = sum(math.log1p(n / CLUMPING) for n in range(k))
+    log_brightest = math.inf
+    if len(in_frame) and faintest <= in_frame[-1]:
+        few = max(int(np.searchsorted(in_frame, faintest, "right")), k)
+        tuples = math.perm(few, k) * (few - k + 1) * (few - k + 2)
+        log_brightest = math.log(tuples) - k * math.log(stars_in_frame)
+    return _log_either(log_any, log_brightest, ANY_SHARE)
 
 
 def _log_clustering(vectors: Floats, stars_per_sr: float) -> Floats:
-    """For the first k stars: how much likelier they are on the real sky than on an even one."""
+    """For the first k stars: how much likelier close companions make them on the real sky."""
     apart2 = ((vectors[:, None] - vectors) ** 2).sum(axis=2)
     apart2[np.triu_indices(len(vectors))] = np.inf
     companions = CLUSTER_STARS / (np.pi * np.maximum(apart2.min(axis=1), 1e-20) * stars_per_sr)
-    return np.cumsum(np.log1p(companions) + np.log1p(np.arange(len(vectors)) / CLUMPING))
+    return np.cumsum(np.log1p(companions))
 
 
 def _log_magnitude_fit(

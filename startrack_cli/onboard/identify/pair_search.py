@@ -75,7 +75,7 @@ class FitSearch:
         while row > 0 and not before(self.values[row - 1]):
             row = max(row - WALK_ROWS, 0)
         while passed := np.count_nonzero(np.asarray(before(self.values[row : row + WALK_ROWS]))):
-            row += passed
+            row += int(passed)
         return row
 
 

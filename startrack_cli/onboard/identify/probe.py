@@ -104,7 +104,7 @@ def _hits(
     )
     star[(star[:, :, None] == guesses.star[rows][:, None, :]).any(axis=2)] = -1
     disc_sr = np.pi * np.clip(distance, NEAREST_SHARE * reach, reach) ** 2
-    return star, np.where(star >= 0, (star + RANK_OFFSET) / sky.area_sr * disc_sr, 1.0)
+    return star.astype(int), np.where(star >= 0, (star + RANK_OFFSET) / sky.area_sr * disc_sr, 1.0)
 
 
 def _axes(corners: Floats) -> Floats:

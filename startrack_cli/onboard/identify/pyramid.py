@@ -98,6 +98,6 @@ class _TriangleFinder:
         star = np.column_stack([to_a[1][in_a], to_b[1][in_b], to_a[0][in_a]])[closed]
         mirrored = triple_products(self.stars[star]) * triple_products(self.seen[[a, b, apex]]) < 0
         allowed = np.isin(mirrored, self.mirrorings)
-        count = np.count_nonzero(allowed)
+        count = int(np.count_nonzero(allowed))
         spot = np.tile([a, b, apex], (count, 1))
         return Guesses(spot, star[allowed], np.ones(count), mirrored[allowed])

@@ -153,7 +153,7 @@ def flat_separation(tables: FixedPointTables, chi: Ints, psi: Ints) -> Ints:
 
 
 def _middle_px(camera: Camera) -> Floats:
-    return (np.array([camera.width, camera.height]) - 1) / 2
+    return np.array([(camera.width - 1) / 2, (camera.height - 1) / 2])
 
 
 def _deg_per_px(camera: Camera) -> Floats:

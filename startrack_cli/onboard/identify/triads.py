@@ -161,7 +161,8 @@ def _passing(
 
 
 def _wrapped(angle: Numbers) -> Numbers:
-    return (angle + HALF_TURN) % TURN - HALF_TURN
+    wrapped: Numbers = (angle + HALF_TURN) % TURN - HALF_TURN
+    return wrapped
 
 
 def _groups(

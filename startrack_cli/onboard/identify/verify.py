@@ -58,7 +58,8 @@ def _grow(problem: Problem, proposal: Proposal) -> Match | None:
     spot, star = proposal.spot, proposal.star
     seen = proposal.camera.unproject(problem.xy_px[spot])
     pose = Pose(align(seen, vectors[star]), proposal.camera)
-    field = _field_stars(problem, pose, star)
+    in_frame = _brightest_in_frame(problem, pose)
+    field = np.union1d(in_frame, star)
     terms = TURN if fixed else WITH_K1 if proposal.camera.k1 else WITH_FOCAL
     for _ in range(MAX_ROUNDS):
         pose, terms, noise_px, covariance = _refit(problem, pose, terms, spot, star)
@@ -78,20 +79,21 @@ def _grow(problem: Problem, proposal: Proposal) -> Match | None:
         spot,
         star,
         _blend_px(problem, pose, field, star),
-        false_match_probability(problem, pose, terms, spot, star),
+        false_match_probability(problem, pose, terms, spot, star, in_frame),
         math.hypot(*sigma_rad[:2]) <= MAX_POINTING_SHARE * field_rad
         and bool(sigma_rad[2] <= MAX_ROLL_RAD),
     )
 
 
-def _field_stars(problem: Problem, pose: Pose, proposed: Ints) -> Ints:
-    """The proposed stars and the frame's brightest: a few for each spot, brightest first."""
+def _brightest_in_frame(problem: Problem, pose: Pose) -> Ints:
+    """A few stars for each spot, brightest first."""
     sky, camera = problem.database.derived(Sky), pose.camera
     wanted = min(3 * len(problem.xy_px) + 40, MAX_FIELD_STARS)
     depth = int(sky.depth_for(wanted, frame_area_sr(camera)))
     near = sky.within(pose.camera_to_icrs[:, 2], chord(1.1 * camera.corner_rad), depth)
     inside = camera.contains(pose.project(sky.vectors[near]), FIELD_MARGIN_SHARE * camera.width)
-    return np.union1d(near[inside][:wanted], proposed)
+    brightest: Ints = near[inside][:wanted]
+    return brightest
 
 
 def _refit(

@@ -91,16 +91,30 @@ static double log_magnitude_fit(const st_search *s, const st_match *match, const
     return log_ball(3 * k - match->terms - 1, square_px2) + log_density - log(k) / 2;
 }
 
-/* How much likelier the nth star is on the real sky than on an even one, given those before. */
+/* Tuples of stars, over those that an even sky gives: any, or of the frame's brightest few. */
+static double star_choices(const st_field *field, int32_t k, uint32_t faintest,
+                           double stars_in_frame)
+{
+    int32_t few = k;
+    while (few < field->count && field->stars[few] <= faintest)
+        few++;
+    double any = 1, brightest = (few - k + 1) * (few - k + 2);
+    for (int32_t n = 0; n < k; n++) {
+        any *= 1 + n / CLUMPING;
+        brightest *= (few - n) / stars_in_frame;
+    }
+    return either(any, faintest < field->complete_to ? brightest : HUGE_VAL, ANY_SHARE);
+}
+
+/* How much likelier a close companion among those before makes the nth star. */
 static double clustering(const st_sighting *seen, const int32_t *order, int32_t n,
                          double stars_per_sr)
 {
+    const st_vector own = st_icrs_of(&seen[order[n]]);
     double nearest2 = HUGE_VAL;
     for (int32_t other = 0; other < n; other++)
-        nearest2 =
-            st_min(st_apart2(st_icrs_of(&seen[order[n]]), st_icrs_of(&seen[order[other]])), nearest2);
-    const double companions = CLUSTER_STARS / (ST_PI * st_max(nearest2, 1e-20) * stars_per_sr);
-    return (1 + companions) * (1 + n / CLUMPING);
+        nearest2 = st_min(st_apart2(own, st_icrs_of(&seen[order[other]])), nearest2);
+    return 1 + CLUSTER_STARS / (ST_PI * st_max(nearest2, 1e-20) * stars_per_sr);
 }
 
 double st_false_match_probability(st_search *s, const st_problem *problem, const st_match *match)
@@ -126,25 +140,28 @@ double st_false_match_probability(st_search *s, const st_problem *problem, const
     }
     const double stars_per_sr = (deepest + ST_RANK_OFFSET) / db->sky_area_sr;
     const double log_determinant = st_log_determinant(&normal);
-    const double per_star = 1 / (db->sky_area_sr * match->pose.camera.fx * match->pose.camera.fy);
+    const st_camera *camera = &match->pose.camera;
+    const double stars_per_px2 = db->star_count / (db->sky_area_sr * camera->fx * camera->fy);
+    const double stars_in_frame = stars_per_px2 * camera->width * camera->height;
     const double spot_depths = 1 + log(s->spot_count);
-    const double star_depths = log(2 + db->star_count / (double)ST_RANK_OFFSET);
     if (!(log_determinant > -HUGE_VAL))
         return 1;
 
     double log_tuples =
         log(volume(problem, match) * db->sky_area_sr / (4 * ST_PI)) + log_determinant / 2;
-    double squares = 0, rank = 0, best = 0;
+    double squares = 0, best = 0;
+    uint32_t faintest = 0;
     int32_t best_few = 0;
     for (int32_t k = 1; k <= count; k++) {
         const int32_t row = order[k - 1], freedom = 2 * k - terms;
-        log_tuples += log(db->star_count * per_star * clustering(seen, order, k - 1, stars_per_sr));
+        log_tuples += log(stars_per_px2 * clustering(seen, order, k - 1, stars_per_sr));
         squares += residual2[row];
         best_few = st_imax(best_few, match->spot[row] + 1);
-        rank = st_max((double)match->star[row] + ST_RANK_OFFSET, rank);
+        faintest = match->star[row] > faintest ? match->star[row] : faintest;
         if (freedom < MIN_FREEDOM)
             continue;
         const double square = st_max(squares, freedom * FLOOR_PX * FLOOR_PX);
+        const double rank = (double)faintest + ST_RANK_OFFSET;
         double log_fit = log_ball(freedom, square);
         if (problem->use_magnitudes)
             log_fit = log_either(log_magnitude_fit(s, match, order, k, square, rank), log_fit,
@@ -152,9 +169,8 @@ double st_false_match_probability(st_search *s, const st_problem *problem, const
         const double spot_choices = either(combinations(s->spot_count, k),
                                            combinations(best_few, k) * best_few * spot_depths,
                                            ANY_SHARE);
-        const double star_choices =
-            either(1, pow(rank / db->star_count, k) * k * star_depths, ANY_SHARE);
-        const double choices = spot_choices * star_choices / count_share(k, problem->use_magnitudes);
+        const double choices = spot_choices * star_choices(&s->field, k, faintest, stars_in_frame) /
+                               count_share(k, problem->use_magnitudes);
         best = st_min(log_tuples + log_fit + log(choices), best);
     }
     return exp(st_max(best, LEAST_LOG));

@@ -46,6 +46,7 @@ typedef struct {
 typedef struct {
     uint32_t stars[ST_FIELD_ROOM]; /* brightest first */
     int32_t count;
+    uint32_t complete_to; /* every star of the frame before this row is listed */
     float x_px[ST_FIELD_ROOM], y_px[ST_FIELD_ROOM]; /* where the last pose put them */
     st_sighting seen[ST_MAX_SEARCHED];              /* of the match so far */
     double values[ST_MAX_SEARCHED];

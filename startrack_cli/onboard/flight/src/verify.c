@@ -67,6 +67,7 @@ static void find_field_stars(st_search *s, const st_match *match)
         field->count += imaged & (fabs(at.x + 0.5 - half_width) <= half_width + margin_px) &
                         (fabs(at.y + 0.5 - half_height) <= half_height + margin_px);
     }
+    field->complete_to = field->count ? field->stars[field->count - 1] + 1 : 0;
     for (int32_t n = 0; n < match->count; n++)
         add_in_order(field, match->star[n]);
 }
@@ -203,7 +204,8 @@ ST_HOT static int pair_off(st_search *s, st_match *match, const precision *p)
         if (star_of_spot[spot] < 0)
             continue;
         const uint32_t star = field->stars[star_of_spot[spot]];
-        changed |= count >= match->count || match->spot[count] != spot || match->star[count] != star;
+        changed |=
+            count >= match->count || match->spot[count] != spot || match->star[count] != star;
         match->spot[count] = spot;
         match->star[count++] = star;
     }
@@ -218,7 +220,8 @@ ST_HOT static void find_blends(const st_search *s, st_match *match)
 {
     const st_field *field = &s->field;
     const st_camera *camera = &match->pose.camera;
-    const float reach_px = (float)BLEND_SHARE * (float)st_imax(st_imax(camera->width, camera->height), 1000);
+    const int32_t longer_px = st_imax(st_imax(camera->width, camera->height), 1000);
+    const float reach_px = (float)BLEND_SHARE * (float)longer_px;
     for (int32_t n = 0; n < match->count; n++) {
         const int32_t own = field->indices[match->spot[n]];
         const float x_px = field->x_px[own], y_px = field->y_px[own];
