@@ -1,7 +1,7 @@
 """The Python interface: the three onboard stages behind one call."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime
 from os import PathLike, fspath
 from pathlib import Path
@@ -12,15 +12,16 @@ from startrack_cli.core.camera import MAX_FOV_DEG, Camera, Optics
 from startrack_cli.core.errors import StartrackError, UnreadableFrameError
 from startrack_cli.core.frame import Cause, Frame, Status
 from startrack_cli.core.rotation import Quaternion
-from startrack_cli.formats.camera_file import MAX_PIXEL_ASPECT, read_camera
+from startrack_cli.formats.camera_file import MAX_PIXEL_ASPECT
 from startrack_cli.formats.images import Picture, read_pictures, to_grey
+from startrack_cli.formats.rig_file import read_optics
 from startrack_cli.pipeline.attitude import AttitudeSettings, AttitudeStage
-from startrack_cli.pipeline.centroid import CentroidStage
+from startrack_cli.pipeline.centroid import CentroidSettings, CentroidStage
 from startrack_cli.pipeline.identify import (
     DEFAULT_MAX_FALSE_MATCH,
     DEFAULT_TIME_LIMIT_S,
     IdentifySettings,
-    IdentifyStage,
+    identify_stage,
 )
 
 PathName = str | PathLike[str]
@@ -67,20 +68,23 @@ class Tracker:
         _check_range("pixel_aspect", pixel_aspect, 1 / MAX_PIXEL_ASPECT, MAX_PIXEL_ASPECT)
         _check_range("max_false_match", max_false_match, 1e-300, 0.5)
         _check_range("time_limit_s", time_limit_s, 1e-9, math.inf)
-        if camera is not None and not isinstance(camera, Camera):
-            camera = read_camera(Path(camera))
+        if camera is None or isinstance(camera, Camera):
+            optics = Optics(camera, fov_deg, pixel_aspect=pixel_aspect)
+        else:
+            optics = read_optics(Path(camera))
         settings = IdentifySettings(
-            Optics(camera, fov_deg, pixel_aspect=pixel_aspect),
+            optics,
             max_false_match=max_false_match,
             time_limit_s=time_limit_s,
             use_magnitudes=use_magnitudes,
             track=track,
         )
-        self._centroid = CentroidStage()
+        self._rig = optics.rig
+        self._centroid = CentroidStage(CentroidSettings(shapes=optics.is_folded))
         self._attitude = AttitudeStage(
             AttitudeSettings(velocity_km_s=velocity_km_s, mount_xyzw=mount_xyzw)
         )
-        self._identify = IdentifyStage(settings, None if database is None else Path(database))
+        self._identify = identify_stage(settings, None if database is None else Path(database))
 
     def solve(self, pixels: ArrayLike | PathName, time: datetime | None = None) -> Frame:
         """Solve an array (rows, columns[, colours]), or the first picture of a file.
@@ -88,6 +92,26 @@ class Tracker:
         `time` overrules a file's own, and is taken as UTC if it has no zone. A frame that cannot
         be read or solved raises nothing: see its `status` and `reason`.
         """
+        if self._rig is not None and self._rig.has_heads:
+            raise StartrackError("the camera file describes separate heads; use solve_heads")
+        return self._attitude(self._identify(self._spots(pixels, time)))
+
+    def solve_heads(
+        self, pictures: Mapping[str, ArrayLike | PathName], time: datetime | None = None
+    ) -> Frame:
+        """Solve pictures that separate heads took together, by head name. Any may be left out."""
+        from startrack_cli.pipeline.heads import join
+
+        rig = self._rig
+        if rig is None or not rig.has_heads:
+            raise StartrackError("solve_heads needs a camera file with separate heads; use solve")
+        names = [field.name for field in rig.fields]
+        if not pictures or set(pictures) - set(names):
+            raise StartrackError(f"give pictures under the heads' names: {', '.join(names)}")
+        frames = {names.index(name): self._spots(one, time) for name, one in pictures.items()}
+        return self._attitude(self._identify(join(rig, frames)))
+
+    def _spots(self, pixels: ArrayLike | PathName, time: datetime | None) -> Frame:
         if time is not None:
             time = time.astimezone(UTC) if time.tzinfo else time.replace(tzinfo=UTC)
         is_path = isinstance(pixels, (str, PathLike))
@@ -101,7 +125,7 @@ class Tracker:
         except UnreadableFrameError as error:
             reason = str(error) if is_path else f"the array {error}"
             return Frame(source, time).failed(Status.UNREADABLE, Cause.UNREADABLE, reason)
-        return self._attitude(self._identify(self._centroid(picture)))
+        return self._centroid(picture)
 
 
 def _first(pictures: Iterator[Picture], source: str) -> Picture:

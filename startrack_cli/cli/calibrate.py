@@ -11,7 +11,7 @@ from typing import Any
 import click
 
 from startrack_cli.cli import calibration_report as report
-from startrack_cli.cli import centroid, identify
+from startrack_cli.cli import centroid, identify, mounts_report
 from startrack_cli.cli.optics import make_optics, optics_options
 from startrack_cli.cli.running import Values, running_options
 from startrack_cli.cli.sections import SectionedCommand, option
@@ -19,17 +19,20 @@ from startrack_cli.cli.sources import STDIN, Feed, image_feed, image_options, re
 from startrack_cli.cli.terminal import progress, say
 from startrack_cli.core.errors import StartrackError
 from startrack_cli.core.frame import Frame
+from startrack_cli.core.rig import Rig
 from startrack_cli.formats.atomic import refuse_overwrite, whole_file
 from startrack_cli.formats.camera_file import write_camera
 from startrack_cli.formats.images import looks_like_image
 from startrack_cli.formats.paths import IMAGE_SUFFIXES
 from startrack_cli.formats.residual_plot import check_plot_path, residual_plot
-from startrack_cli.ground.calibration import METHODS
+from startrack_cli.formats.rig_file import write_rig
+from startrack_cli.ground.calibration import METHODS, misalignment
 from startrack_cli.ground.calibration.lens import GROUPS
 from startrack_cli.onboard.identify.problem import MAX_SPOTS
 from startrack_cli.onboard.methods import AUTO
 from startrack_cli.pipeline.batch import Chain, run_batch
 from startrack_cli.pipeline.calibrate import CalibrateSettings, calibrate
+from startrack_cli.pipeline.mounts import calibrate_mounts
 
 SECTION = "Calibration"
 NEVER_CAMERAS = (*IMAGE_SUFFIXES, ".h5", ".jsonl", ".csv")  # `-o *.png` would destroy a frame
@@ -57,11 +60,12 @@ def _groups(context: click.Context, _: click.Parameter, given: tuple[str, ...]) 
 @option(
     SECTION,
     "--method",
-    type=click.Choice((AUTO, *METHODS), case_sensitive=False),
+    type=click.Choice((AUTO, *METHODS, *misalignment.METHODS), case_sensitive=False),
     metavar="NAME",
     default=AUTO,
     help="auto (the default) is bundle: every term that the stars ask for. starnav3: the optical"
-    " axis and focal length, from the angles between stars.",
+    " axis and focal length, from the angles between stars. With several fields in --camera, their"
+    " mounts: large (the default), or small for up to 0.2 degrees.",
 )
 @option(
     SECTION,
@@ -106,28 +110,56 @@ def command(**values: Any) -> None:
     with ExitStack() as stack:
         # Opened first, so that a path that cannot be written fails before the work.
         camera_file, plot_file = (p and stack.enter_context(whole_file(p)) for p in (output, plot))
-        frames = _frames(values, feeds)
-        with progress("calibrating") as show:
-            show(None)
-            result = calibrate(frames, settings, values["db"], say)
-        camera, xy_px = result.fit.camera, result.validation.seen.xy_px
-        if camera_file:
-            write_camera(camera_file, camera, report.comments(result))
-        if plot_file:
-            plot_file.write_bytes(residual_plot(camera, xy_px, report.panels(result), plot.suffix))
-    for frame in result.unused:
+        frames = _frames(values, feeds, settings.optics.is_folded)
+        if settings.optics.rig:
+            unused = _mounts(frames, settings.optics.rig, values, camera_file)
+        else:
+            unused = _lens(frames, settings, values, camera_file, plot_file)
+    for frame in unused:
         name, reason = frame.source or "a frame", frame.reason or ""
         say(f"{name}: not used: {reason.removeprefix(f'{name}: ')}")
+    used = f"from {len(frames) - len(unused):,} of {len(frames):,} frames"
+    say(f"{output}: written, {used}" if output else f"calibrated {used}; give -o to keep it")
+    if unused and not values["allow_unsolved"]:
+        sys.exit(1)
+
+
+def _as_table(values: Values) -> bool:
+    return bool(values["format"] == "table" or (not values["format"] and sys.stdout.isatty()))
+
+
+def _lens(
+    frames: list[Frame],
+    settings: CalibrateSettings,
+    values: Values,
+    camera_file: Path | None,
+    plot_file: Path | None,
+) -> list[Frame]:
+    """Calibrate, write and report. Returns the frames that were of no use."""
+    with progress("calibrating") as show:
+        show(None)
+        result = calibrate(frames, settings, values["db"], say)
+    camera, xy_px = result.fit.camera, result.validation.seen.xy_px
+    if camera_file:
+        write_camera(camera_file, camera, report.comments(result))
+    if plot_file:
+        panels = report.panels(result)
+        plot_file.write_bytes(residual_plot(camera, xy_px, panels, values["plot"].suffix))
     for warning in result.warnings:
         say(f"warning: {warning}")
-    if (values["format"] or ("table" if sys.stdout.isatty() else "jsonl")) == "table":
+    if _as_table(values):
         report.print_tables(result)
     else:
         print(json.dumps(report.as_record(result)))
-    used = f"from {len(result.used):,} of {len(frames):,} frames"
-    say(f"{output}: written, {used}" if output else f"calibrated {used}; give -o to keep it")
-    if result.unused and not values["allow_unsolved"]:
-        sys.exit(1)
+    return result.unused
+
+
+def _mounts(frames: list[Frame], rig: Rig, values: Values, camera_file: Path | None) -> list[Frame]:
+    result = calibrate_mounts(frames, rig, values["method"], values["db"], say)
+    if camera_file:
+        write_rig(camera_file, result.rig, mounts_report.comments(result))
+    mounts_report.print_report(result, _as_table(values))
+    return result.unused
 
 
 def _adapt_shared_options() -> None:
@@ -146,6 +178,11 @@ _adapt_shared_options()
 
 def _settings(values: Values) -> CalibrateSettings:
     optics, held, freed = make_optics(values), values["hold"], values["free"]
+    if values["method"] in (METHODS if optics.rig else misalignment.METHODS):
+        kind = "one field" if optics.rig else "a --camera with several fields"
+        raise click.UsageError(f"--method {values['method']} is for {kind}")
+    if optics.rig and (held or freed or values["plot"]):
+        raise click.UsageError("--hold, --free and --plot are for a lens, not for several fields")
     if both := held & freed:
         raise click.UsageError(f"--hold and --free both name {', '.join(sorted(both))}")
     if "focal" in held and not (optics.camera or optics.fov_deg or optics.focal_px):
@@ -162,7 +199,7 @@ def _feeds(values: Values) -> list[Feed]:
     records = [path for path in inputs if path not in images]
     feeds = [image_feed({**values, "inputs": images, "watch": None})] if images else []
     if records or not inputs:
-        size = identify._size(values)
+        size = identify.spots_size(values)
         feeds.append(record_feed(records, size))
     return feeds
 
@@ -192,13 +229,14 @@ def _check_outputs(values: Values, files: list[str]) -> None:
         )
 
 
-def _frames(values: Values, feeds: list[Feed]) -> list[Frame]:
-    stage = centroid.make_stage({**values, "centroid_method": AUTO, "overlay": None}, {})
+def _frames(values: Values, feeds: list[Feed], shapes: bool) -> list[Frame]:
+    stage = centroid.make_stage({**values, "centroid_method": AUTO, "overlay": None}, {}, shapes)
+    steps = identify.with_heads(Chain(stage), values)
     sources = chain.from_iterable(feed.sources for feed in feeds)
     frames = []
     with (
         progress("finding spots") as show,
-        closing(run_batch(sources, Chain(stage), values["jobs"] or os.cpu_count() or 1)) as jobs,
+        closing(run_batch(sources, steps, values["jobs"] or os.cpu_count() or 1)) as jobs,
     ):
         for job in jobs:
             frames.append(job.frame)

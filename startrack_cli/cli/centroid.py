@@ -41,7 +41,7 @@ overlay_option = option(
 )
 
 
-def make_stage(values: Values, parameters: Values) -> CentroidStage:
+def make_stage(values: Values, parameters: Values, shapes: bool = False) -> CentroidStage:
     dark, mask = (_one_picture(values[name], name) for name in ("dark", "mask"))
     return CentroidStage(
         CentroidSettings(
@@ -50,6 +50,7 @@ def make_stage(values: Values, parameters: Values) -> CentroidStage:
             dark=dark,
             mask=None if mask is None else mask != 0,
             keep_rejected=values["overlay"] is not None,
+            shapes=shapes,
             parameters=parameters,
         )
     )
@@ -72,6 +73,7 @@ def _one_picture(path: str | None, flag: str) -> Pixels | None:
 @image_options
 @method_option(SECTION, "--method", "centroid_method", METHODS)
 @stage_options
+@option(SECTION, "--shapes", is_flag=True, help="Add each spot's moments, for a folded sensor.")
 @output_options()
 @overlay_option
 @param_option
@@ -82,4 +84,10 @@ def command(**values: Any) -> None:
     IMAGES are files or folders. With none, or -, standard input gives one image or a list of paths.
     """
     (parameters,) = route_parameters(values, (METHODS, values["centroid_method"]))
-    run("centroid", values, image_feed(values), lambda: Chain(make_stage(values, parameters)))
+    shapes = values["shapes"]
+    run(
+        "centroid",
+        values,
+        image_feed(values),
+        lambda: Chain(make_stage(values, parameters, shapes)),
+    )

@@ -37,6 +37,7 @@ class Knob:
 
 
 KNOBS = (
+    Knob("fields", "fields", click.IntRange(1, 3), "Orthogonal heads, each with this camera."),
     Knob("max-mag", "max_mag", MAGNITUDE, "The faintest stars seen."),
     Knob("mag-scatter", "mag_scatter", Number(0, 5, "mag"), "Scatter of their brightness."),
     Knob("db-mag", "db_mag", MAGNITUDE, "The faintest in the database, if not --max-mag."),
@@ -67,7 +68,7 @@ def condition_options(function: Callable[..., Any]) -> Callable[..., Any]:
             type=knob.kind,
             default=None,
             is_flag=knob.kind is click.BOOL,
-            metavar="N" if knob.kind is COUNT else None,
+            metavar="N" if isinstance(knob.kind, click.IntRange) else None,
             help=knob.help + (f"  [default: {default:g}]" if default else ""),
         )(function)
     return function

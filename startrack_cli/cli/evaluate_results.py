@@ -42,11 +42,12 @@ def print_tables(experiment: Experiment, results: Sequence[Result]) -> None:
     keys = ["case"] * any(case_label(result.case) for result in results) + ["method"]
     labels = [[case_label(r.case), contender_label(experiment, r)][-len(keys) :] for r in results]
     answers = [[percent(getattr(r.score, answer)) for answer in Answer] for r in results]
+    if experiment.title:
+        print(experiment.title)
     print_table(
         [*keys, "right %", "wrong %", "no answer %"],
         [label + cells for label, cells in zip(labels, answers, strict=True)],
-        f"{experiment.title}\n".lstrip()
-        + f"{experiment.trials:,} simulated frames a row, with 95% intervals",
+        f"{experiment.trials:,} simulated frames a row, with 95% intervals",
     )
     columns = {
         "stars": [f"{r.score.mean_stars:.1f}" for r in results],

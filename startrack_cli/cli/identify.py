@@ -1,5 +1,7 @@
 """`startrack identify`, and the options of that stage."""
 
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +23,7 @@ from startrack_cli.pipeline.identify import (
     DEFAULT_TIME_LIMIT_S,
     IdentifySettings,
     IdentifyStage,
+    identify_stage,
 )
 
 SECTION = "Stars"
@@ -102,10 +105,22 @@ def make_stage(values: Values, parameters: Values) -> IdentifyStage:
         prior_radius_deg=values["prior_radius"] or DEFAULT_PRIOR_RADIUS_DEG,
         parameters=parameters,
     )
-    return IdentifyStage(settings, values["db"], say)
+    return identify_stage(settings, values["db"], say)
 
 
-def _size(values: Values) -> tuple[int, int] | None:
+def with_heads(chain: Chain, values: Values) -> Chain:
+    """Join the frames that share a time, if the camera file describes separate heads."""
+    rig = make_optics(values).rig
+    if rig is None or not rig.has_heads:
+        return chain
+    from startrack_cli.pipeline.heads import gather
+
+    if values.get("overlay"):
+        raise click.UsageError("--overlay cannot draw separate heads; use it on `centroid`")
+    return replace(chain, gather=partial(gather, rig, live=bool(values.get("watch"))))
+
+
+def spots_size(values: Values) -> tuple[int, int] | None:
     if values["size"]:
         width, height = values["size"]
         if width % 1 or height % 1:
@@ -141,5 +156,9 @@ def command(**values: Any) -> None:
     frame. With none, or -, they come from standard input.
     """
     (parameters,) = route_parameters(values, (METHODS, values["identify_method"]))
-    feed = record_feed(values["inputs"], _size(values))
-    run("identify", values, feed, lambda: Chain(stages=[make_stage(values, parameters)]))
+    feed = record_feed(values["inputs"], spots_size(values))
+
+    def make_chain() -> Chain:
+        return with_heads(Chain(stages=[make_stage(values, parameters)]), values)
+
+    run("identify", values, feed, make_chain)

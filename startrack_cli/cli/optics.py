@@ -10,7 +10,8 @@ from startrack_cli.cli.numbers import Number
 from startrack_cli.cli.sections import option, together
 from startrack_cli.core.camera import MAX_FOV_DEG, Optics
 from startrack_cli.core.errors import StartrackError
-from startrack_cli.formats.camera_file import MAX_PIXEL_ASPECT, read_camera
+from startrack_cli.formats.camera_file import MAX_PIXEL_ASPECT
+from startrack_cli.formats.rig_file import read_optics
 
 SECTION = "Camera (all optional)"
 UM_PER_MM = 1000
@@ -58,13 +59,17 @@ def make_optics(values: Mapping[str, Any]) -> Optics:
     if sum(values[name] is not None for name in ("fov", "focal_length", "camera")) > 1:
         raise click.UsageError("give only one of --fov, --focal-length and --camera")
     if values["camera"] is not None:
-        camera = read_camera(values["camera"])
-        if aspect and abs(camera.fx / camera.fy / aspect - 1) > ASPECT_AGREEMENT:
+        optics = read_optics(values["camera"])
+        if (
+            aspect
+            and (camera := optics.camera)
+            and abs(camera.fx / camera.fy / aspect - 1) > ASPECT_AGREEMENT
+        ):
             raise StartrackError(
                 f"{values['camera']}: its pixel aspect is {camera.fx / camera.fy:.3g}, not"
                 f" {aspect:g}; leave out --pixel-aspect"
             )
-        return Optics(camera=camera)
+        return optics
     focal_px = focal_mm and focal_mm * UM_PER_MM / pixel_um
     if focal_px and focal_px < LEAST_FOCAL_PX:
         raise click.UsageError("--focal-length is in millimetres, and --pixel-size in micrometres")

@@ -12,11 +12,14 @@ import click
 from startrack_cli.cli.building import catalog_epoch_option
 from startrack_cli.cli.numbers import FIELD, MAGNITUDE, YEAR, Number, Numbers
 from startrack_cli.core.camera import Camera
+from startrack_cli.core.rig import Rig
 from startrack_cli.core.rotation import pointing_to_matrix
 from startrack_cli.formats.camera_file import MAX_PIXEL_ASPECT, read_camera
 from startrack_cli.formats.images import MAX_PIXELS
 from startrack_cli.formats.images.times import parse_time
+from startrack_cli.formats.rig_file import read_optics
 from startrack_cli.ground.stars import DEFAULT_EPOCH_YEAR
+from startrack_cli.simulation.fields import orthogonal_rig
 from startrack_cli.simulation.render import RenderSettings
 from startrack_cli.simulation.sequence import Flight
 
@@ -167,6 +170,30 @@ flight_options = _group(
 )
 
 
+fields_options = _group(
+    click.option(
+        "--fields",
+        type=click.IntRange(1, 3),
+        default=1,
+        metavar="N",
+        help="Fold so many orthogonal fields onto the imager. A camera file may also give them.",
+    ),
+    click.option("--shut", multiple=True, metavar="NAME", help="Blind this field in all frames."),
+)
+
+
+def rig_from(options: Options) -> Rig | None:
+    rig = read_optics(options["camera"]).rig if options["camera"] else None
+    if options["fields"] > 1:
+        rig = orthogonal_rig(camera_from(options), options["fields"])
+    names = [field.name for field in rig.fields] if rig else []
+    for name in set(options["shut"]) - set(names):
+        raise click.UsageError(f"--shut {name} is no field; there are {', '.join(names) or 'none'}")
+    for field in rig.fields if rig else ():
+        _refuse_huge(field.camera)
+    return rig
+
+
 def camera_from(options: Options) -> Camera:
     fov_deg, size_px, aspect = (options[name] for name in ("fov", "size", "pixel_aspect"))
     if options["camera"] and (fov_deg or size_px or aspect):
@@ -176,14 +203,18 @@ def camera_from(options: Options) -> Camera:
     else:
         width, height = map(round, size_px or DEFAULT_SIZE_PX)
         camera = Camera.pinhole(width, height, fov_deg or DEFAULT_FOV_DEG, aspect or 1.0)
+    _refuse_huge(camera)
+    return camera
+
+
+def _refuse_huge(camera: Camera) -> None:
     if camera.width * camera.height > MAX_PIXELS:
         raise click.UsageError(
             f"{camera.width} x {camera.height} pixels is over the limit of {MAX_PIXELS:,}"
         )
-    return camera
 
 
-def flight_from(options: Options) -> Flight:
+def flight_from(options: Options, timed: bool = False) -> Flight:
     count, pointing = options["count"], options["pointing"]
     for flag, name in (("--drop", "dropped"), ("--blind", "blinded"), ("--jump", "jumps")):
         if max(options[name], default=0) > count:
@@ -195,7 +226,7 @@ def flight_from(options: Options) -> Flight:
         pointing_to_matrix(*(*pointing, 0.0)[:3]) if pointing else None,
         options["rate"] or ((0.0, 0.0, 0.0) if is_sequence or pointing else None),
         options["frame_rate"] or Flight.frame_rate_hz,
-        options["time"] or (DEFAULT_START if is_sequence else None),
+        options["time"] or (DEFAULT_START if is_sequence or timed else None),
         options["dropped"],
         options["blinded"],
         options["jumps"],

@@ -6,7 +6,7 @@ import click
 
 from startrack_cli.cli import attitude, centroid, identify
 from startrack_cli.cli.method_options import method_option, param_option, route_parameters
-from startrack_cli.cli.optics import optics_options
+from startrack_cli.cli.optics import make_optics, optics_options
 from startrack_cli.cli.running import run, running_options
 from startrack_cli.cli.sections import SectionedCommand
 from startrack_cli.cli.sources import image_feed, image_options
@@ -47,8 +47,9 @@ def command(**values: Any) -> None:
 
     def make_chain() -> Chain:
         # The database comes last: it may have to be built, and a mistake should show first.
-        find, fit = centroid.make_stage(values, for_spots), attitude.make_stage(values)
+        find = centroid.make_stage(values, for_spots, make_optics(values).is_folded)
+        fit = attitude.make_stage(values)
         stages = identify.make_stage(values, for_stars), fit
-        return Chain(find, stages, last=attitude.make_sequence(values))
+        return identify.with_heads(Chain(find, stages, last=attitude.make_sequence(values)), values)
 
     run("solve", values, image_feed(values), make_chain)

@@ -2,11 +2,15 @@
 
 import math
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from startrack_cli.core.arrays import Bools, Floats
 from startrack_cli.core.geometry import separation_rad, unit
+
+if TYPE_CHECKING:
+    from startrack_cli.core.rig import Rig
 
 UNDISTORT_STEPS = 8  # Newton's method: enough for 30% at the corner to round-off
 MAX_FOV_DEG = 170.0  # a pinhole cannot reach 180
@@ -131,6 +135,12 @@ class Optics:
     fov_deg: float | None = None  # across the width, right to about 10%
     focal_px: float | None = None  # the same knowledge, from focal length over pixel width
     pixel_aspect: float = 1.0  # a pixel's height over its width
+    rig: "Rig | None" = None  # with several fields; `camera` is then the widest
+
+    @property
+    def is_folded(self) -> bool:
+        """Whether several fields share one imager."""
+        return self.rig is not None and not self.rig.has_heads
 
     def expected_fov_deg(self, width: int) -> float | None:
         if self.camera is not None:

@@ -13,6 +13,7 @@ from startrack_cli.core.arrays import Floats, Ints
 from startrack_cli.core.camera import Camera
 from startrack_cli.core.catalog import Catalog
 from startrack_cli.core.geometry import ARCSEC_PER_RAD
+from startrack_cli.core.rig import Rig
 from startrack_cli.core.rotation import Quaternion, matrix_to_pointing, matrix_to_quaternion
 
 
@@ -67,12 +68,13 @@ class Spots:
     quality: Floats | None = None  # how sure a star; searches go by this, or else by flux
     flags: Ints | None = None  # SpotFlag bits
     moments_px2: Floats | None = None  # (n, 3): the light's xx, xy and yy about the centroid
+    field: Ints | None = None  # which of several heads saw it
 
     def __len__(self) -> int:
         return len(self.flux)
 
     def take(self, rows: Ints) -> "Spots":
-        optional = self.sigma_px, self.quality, self.flags, self.moments_px2
+        optional = self.sigma_px, self.quality, self.flags, self.moments_px2, self.field
         columns: list[Any] = [None if column is None else column[rows] for column in optional]
         return Spots(self.xy_px[rows], self.flux[rows], *columns)
 
@@ -92,6 +94,10 @@ class Detection:
     rejected: Spots | None = None  # for pictures; not kept in records
     ranked: bool = False  # the spots are known to run best first, so need no sorting
 
+    def best_first(self) -> Ints:
+        merit = self.spots.flux if self.spots.quality is None else self.spots.quality
+        return np.arange(len(merit)) if self.ranked else (-merit).argsort(kind="stable")
+
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Identification:
@@ -105,11 +111,19 @@ class Identification:
     false_match_probability: float
     method: str
     icrs_vectors: Floats | None = None  # of `stars`, when they are at hand already
+    rig: Rig | None = None  # with several fields; `camera` is then the first
+    field: Ints | None = None  # which of them each star is in
+
+    def bearings(self, spots: Spots) -> Floats:
+        """The matched spots' directions in the camera's frame, or with a rig the sensor's."""
+        if self.rig is None or self.field is None:
+            return self.camera.unproject(spots.xy_px[self.spot])
+        return self.rig.unproject(spots.xy_px[self.spot], self.field)
 
     def through(self, camera: Camera) -> "Identification":
         """The same match with a refitted lens. `replace` would cost as much as the fit."""
         match = self.spot, self.stars, self.blend_px, self.false_match_probability, self.method
-        return Identification(camera, self.fitted, *match, self.icrs_vectors)
+        return Identification(camera, self.fitted, *match, self.icrs_vectors, self.rig, self.field)
 
 
 @dataclass(frozen=True, slots=True, eq=False)

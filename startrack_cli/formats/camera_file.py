@@ -20,6 +20,7 @@ from startrack_cli.formats.text import open_input, read_lines, shown
 KEYS = tuple(field.name for field in fields(Camera))
 REQUIRED_KEYS = ("width", "height", "fx", "fy", "cx", "cy")
 DERIVED_KEY = "fov_deg"  # records carry it beside the others, and people copy it from there
+FIELDS_KEY = "fields"
 MAX_FILE_CHARS = 100_000
 MAX_SIDE_PX = 1_000_000
 MAX_VALUE = 1e9  # beyond any lens, and small enough that the model's powers stay finite
@@ -31,14 +32,20 @@ CAPITAL_TRUTH = re.compile(r"^\s*\w+\s*=\s*(?:true|false)\s*(?:#.*)?$", re.IGNOR
 
 
 def read_camera(path: Path | str) -> Camera:
-    return possible_camera(read_toml(Path(path)), str(path))
+    if FIELDS_KEY in (keys := read_toml(Path(path))):
+        raise StartrackError(f"{path}: describes several fields; give a camera file with one")
+    return possible_camera(keys, str(path))
 
 
 def write_camera(path: Path | str, camera: Camera, comments: Iterable[str] = ()) -> None:
-    lines = [f"# {printable(line)}" for comment in comments for line in comment.split("\n")]
-    lines += [f"{key} = {str(value).lower()}" for key, value in camera_keys(camera).items()]
+    lines = [f"{key} = {str(value).lower()}" for key, value in camera_keys(camera).items()]
+    write_toml(path, lines, comments)
+
+
+def write_toml(path: Path | str, lines: Iterable[str], comments: Iterable[str]) -> None:
+    head = [f"# {printable(line)}" for comment in comments for line in comment.split("\n")]
     with whole_file(Path(path)) as scratch:
-        scratch.write_text("\n".join(lines) + "\n", encoding="utf-8")
+        scratch.write_text("\n".join([*head, *lines]) + "\n", encoding="utf-8")
 
 
 def camera_keys(camera: Camera) -> dict[str, Any]:

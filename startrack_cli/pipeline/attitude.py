@@ -83,10 +83,16 @@ class AttitudeStage:
         applied: tuple[str, ...] = ()
         if vectors is None or frame.time is not None or velocity_km_s is not None:
             vectors, applied = apparent_vectors(found.stars, frame.time, velocity_km_s)
-        fit = weighted_fit(self._fit, spots, found, vectors)
+        if found.rig is None:
+            fit = weighted_fit(self._fit, spots, found, vectors)
+        else:
+            from startrack_cli.onboard.fields.fit import fit_fields
+
+            fit = fit_fields(spots, found, vectors)
         camera_to_icrs, covariance = fit.pose.camera_to_icrs, fit.covariance_rad2
         if self._estimator is not None:
-            camera_to_icrs, covariance = self._by_name(fit, spots.xy_px[found.spot], vectors)
+            seen = found.through(fit.pose.camera).bearings(spots)
+            camera_to_icrs, covariance = self._by_name(fit, seen, vectors)
         camera = fit.pose.camera
         residual_arcsec = fit.residual_px / math.sqrt(camera.fx * camera.fy) * ARCSEC_PER_RAD
         used = fit.stars_used
@@ -94,10 +100,10 @@ class AttitudeStage:
             camera_to_icrs, covariance, residual_arcsec, used, self.method, applied
         ), camera
 
-    def _by_name(self, fit: Fit, xy_px: Floats, icrs_vectors: Floats) -> tuple[Floats, Floats]:
+    def _by_name(self, fit: Fit, seen: Floats, icrs_vectors: Floats) -> tuple[Floats, Floats]:
         """A paper's estimator on the same lens and weights. Its shortfall joins the covariance."""
         assert self._estimator is not None
-        seen, weights = fit.pose.camera.unproject(xy_px), fit.weights / fit.weights.sum()
+        weights = fit.weights / fit.weights.sum()
         camera_to_icrs = self._estimator.estimate(seen, icrs_vectors, weights)
         short_rad = attitude_error_rad(camera_to_icrs, fit.pose.camera_to_icrs)
         if not np.isfinite(short_rad).all():

@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 from startrack_cli.core.errors import UnreadableFrameError
@@ -47,10 +47,14 @@ class Chain:
     stages: Sequence[Stage] = ()
     savers: Sequence[Callable[[Job], Frame]] = ()  # write files; safe on threads
     last: Stage | None = None  # always called in order
+    gather: Callable[[Iterable[Source]], Iterable[Source]] | None = None  # joins frames with spots
 
 
 def run_batch(sources: Iterable[Source], chain: Chain, jobs: int = 1) -> Generator[Job, None, None]:
     """Everything up to the first stage that needs order runs on `jobs` threads."""
+    if chain.gather is not None:
+        found = run_batch(sources, Chain(chain.centroid), jobs)
+        sources = chain.gather(replace(job.source, content=job.frame) for job in found)
     free = list(itertools.takewhile(lambda stage: not stage.in_order, chain.stages))
     bound = chain.stages[len(free) :]
 

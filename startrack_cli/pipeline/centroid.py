@@ -11,6 +11,7 @@ from startrack_cli.formats.images import Picture
 from startrack_cli.onboard.backend import backend
 from startrack_cli.onboard.centroid import METHODS
 from startrack_cli.onboard.centroid.counts import saturated_share, to_counts
+from startrack_cli.onboard.centroid.shapes import second_moments_px2
 from startrack_cli.onboard.methods import AUTO
 
 DEFAULT_MAX_SPOTS = 50
@@ -24,6 +25,7 @@ class CentroidSettings:
     dark: Pixels | None = None  # taken off each picture
     mask: Bools | None = None  # True where the picture is to be ignored
     keep_rejected: bool = False  # for overlays
+    shapes: bool = False  # measure each spot's second moments
     parameters: Mapping[str, object] = field(default_factory=dict)
 
 
@@ -62,6 +64,8 @@ class CentroidStage:
             spots = replace(spots, flux=spots.flux * counts.flux_per_count)
         if counts.ignored is not None:
             spots, rejected = _unmasked(spots, rejected, counts.ignored)
+        if settings.shapes and len(spots):
+            spots = replace(spots, moments_px2=second_moments_px2(counts.pixels, spots.xy_px))
         kept = rejected if settings.keep_rejected else None
         ranked = self.method == METHODS.default
         return Detection(width, height, spots, self.method, saturated_share(pixels), kept, ranked)

@@ -19,7 +19,7 @@ from startrack_cli.onboard.methods import AUTO, MethodTable
 from startrack_cli.pipeline.attitude import AttitudeSettings, AttitudeStage
 from startrack_cli.pipeline.centroid import CentroidSettings, CentroidStage
 from startrack_cli.pipeline.evaluation_tables import Sources, database_for, size_bytes, sky_for
-from startrack_cli.pipeline.identify import IdentifySettings, IdentifyStage
+from startrack_cli.pipeline.identify import IdentifySettings, IdentifyStage, identify_stage
 from startrack_cli.simulation.experiment import BARE, Case, Changes, Contender, Experiment
 from startrack_cli.simulation.scores import FEWEST_STARS, Score, Trial, judge
 from startrack_cli.simulation.trials import draw_prior, draw_rendering, draw_scene
@@ -87,6 +87,12 @@ def _check(experiment: Experiment) -> None:
             table.resolve(name, _taken(table, name, case.parameters))
         if case.conditions.prior_error_deg is not None and BARE in experiment.scorings:
             raise StartrackError("a bare method takes no prior; use --scoring verified")
+        plain = not (experiment.centroids or case.conditions.uncalibrated)
+        if case.conditions.fields > 1 and (BARE in experiment.scorings or not plain):
+            raise StartrackError(
+                "several fields are scored verified, on spots, with the camera known; "
+                "leave out --scoring, --centroid and --uncalibrated"
+            )
 
 
 def _run_all(tasks: Sequence[_Task], jobs: int) -> Iterator[tuple[list[Trial], int]]:
@@ -125,14 +131,14 @@ class _Bench:
         else:
             taken = _taken(centroid.METHODS, contender.centroid, case.parameters)
             self.centroid = CentroidStage(CentroidSettings(contender.centroid, parameters=taken))
-        optics, by_auto = Optics(camera), ("pyramid", "triangles")
+        optics, by_auto = Optics(camera, rig=conditions.rig), ("pyramid", "triangles")
         if conditions.uncalibrated:
             optics = Optics(fov_deg=camera.fov_deg, pixel_aspect=camera.fx / camera.fy)
         methods = by_auto[conditions.uncalibrated :] if method == AUTO else (method,)
         papers_rule = {"persist": "no"} if self.bare else {}
         taken = _taken(identify.METHODS, method, {**papers_rule, **case.parameters})
         settings = IdentifySettings(optics, method, parameters=taken)
-        self.identify = IdentifyStage(settings, database_for(sources, conditions, methods))
+        self.identify = identify_stage(settings, database_for(sources, conditions, methods))
         self.attitude = AttitudeStage(AttitudeSettings(contender.estimator))
 
     def trial(self, rng: np.random.Generator) -> Trial:
@@ -147,7 +153,7 @@ class _Bench:
                 prior_deg=matrix_to_pointing(draw_prior(scene.camera_to_icrs, error_deg, rng)),
                 prior_radius_deg=min(PRIOR_RADIUS_ERRORS * error_deg, 180),
             )
-            stage = IdentifyStage(told, stage.database)
+            stage = identify_stage(told, stage.database)
         start_s = time.perf_counter()
         detection = scene.detection if self.centroid is None else self.centroid.detect(pixels)
         found = first_proposal(stage, detection) if self.bare else stage(Frame(detection=detection))

@@ -27,7 +27,7 @@ from startrack_cli.onboard.identify.problem import (
 )
 from startrack_cli.onboard.identify.tracking import Fix, Predictor
 from startrack_cli.onboard.methods import AUTO
-from startrack_cli.onboard.pose import LENS_TERMS, TURN, WITH_FOCAL, WITH_K1
+from startrack_cli.onboard.pose import LENS_TERMS, TURN, WITH_FOCAL, WITH_K1, Pose
 from startrack_cli.pipeline import diagnosis
 from startrack_cli.pipeline.tables import Notify, open_tables
 
@@ -80,14 +80,23 @@ class IdentifyStage:
 
     def __call__(self, frame: Frame) -> Frame:
         self._frames_seen += 1
-        detection, camera = frame.detection, self.settings.optics.camera
+        detection = frame.detection
         if frame.status is Status.UNREADABLE or (detection is None and frame.reason):
             return frame
         if detection is None:
             reason = "the record has no spots; run the image through `startrack centroid` first"
             return frame.failed(Status.UNREADABLE, Cause.UNREADABLE, reason)
+        if failure := self._wrong_size(detection):
+            return frame.failed(*failure)
+        return self._identify(frame, detection)
+
+    def _wrong_size(self, detection: Detection) -> diagnosis.Failure | None:
+        camera = self.settings.optics.camera
         if camera and (camera.width, camera.height) != (detection.width, detection.height):
-            return frame.failed(*diagnosis.other_size(detection, camera))
+            return diagnosis.other_size(detection, camera)
+        return None
+
+    def _identify(self, frame: Frame, detection: Detection) -> Frame:
         problem, order = self.problem(detection)
         try:
             outcome, method = self._solve(problem, frame)
@@ -96,12 +105,14 @@ class IdentifyStage:
         if outcome.verdict is not Verdict.SOLVED or outcome.match is None:
             elsewhere = self._at_any_scale(problem, outcome)
             return frame.failed(*diagnosis.explain(detection, problem, outcome, elsewhere))
-        mode = Mode.TRACKING if method == NEARBY else Mode.LOST_IN_SPACE
-        if self.settings.track:
-            fix = Fix(outcome.match.pose, self._frames_seen, frame.time)
-            self._predictor.add(fix, method == NEARBY)
         found = self._identification(outcome.match, order, method)
-        kept = detection, found, None, frame.record, frame.page, mode
+        return self._identified(frame, found, outcome.match.pose)
+
+    def _identified(self, frame: Frame, found: Identification, pose: Pose) -> Frame:
+        mode = Mode.TRACKING if found.method == NEARBY else Mode.LOST_IN_SPACE
+        if self.settings.track:
+            self._predictor.add(Fix(pose, self._frames_seen, frame.time), mode is Mode.TRACKING)
+        kept = frame.detection, found, None, frame.record, frame.page, mode
         return Frame(frame.source, frame.time, Status.OK, None, None, *kept)
 
     def problem(self, detection: Detection) -> tuple[Problem, Ints]:
@@ -109,8 +120,7 @@ class IdentifyStage:
         settings, spots = self.settings, detection.spots
         order, xy_px, flux = FIRST_SPOTS, spots.xy_px[:MAX_SPOTS], spots.flux[:MAX_SPOTS]
         if not detection.ranked:
-            merit = spots.flux if spots.quality is None else spots.quality
-            order = (-merit).argsort(kind="stable")[:MAX_SPOTS]
+            order = detection.best_first()[:MAX_SPOTS]
             xy_px, flux = spots.xy_px.take(order, 0), spots.flux[order]
         camera, focal_range_px = self._lens(settings.optics, detection.width, detection.height)
         problem = Problem(
@@ -194,6 +204,17 @@ class IdentifyStage:
             method,
             self.database.stars.vectors.take(match.star, 0),
         )
+
+
+def identify_stage(
+    settings: IdentifySettings, database: Database | Path | None, notify: Notify | None = None
+) -> IdentifyStage:
+    """The stage for one field, or for several."""
+    if settings.optics.rig is None:
+        return IdentifyStage(settings, database, notify)
+    from startrack_cli.pipeline.fields import FieldsStage
+
+    return FieldsStage(settings, database, notify)
 
 
 Lens = tuple[Camera, tuple[float, float] | None]

@@ -89,6 +89,17 @@ class WcsFiles(SideFile):
     def write(self, path: Path, job: Job) -> bool:
         from startrack_cli.formats.wcs import write_wcs
 
-        if job.frame.attitude is not None:
-            write_wcs(path, job.frame)
-        return job.frame.attitude is not None
+        frame, found = job.frame, job.frame.identification
+        if frame.attitude is None:
+            return False
+        if found is None or found.rig is None:
+            write_wcs(path, frame)
+            return True
+        for number, field in enumerate(found.rig.fields):
+            to_icrs = frame.attitude.camera_to_icrs @ field.to_sensor
+            own = replace(frame.attitude, camera_to_icrs=to_icrs)
+            suffix = f".{number + 1}{self.suffix}" if number else self.suffix
+            write_wcs(
+                path.with_suffix(suffix), frame.solved(found.through(field.camera), own, None)
+            )
+        return True

@@ -2,11 +2,14 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
+from dataclasses import fields as columns
 from itertools import product
 from typing import Any
 
 from startrack_cli.core.camera import Camera
+from startrack_cli.core.rig import Rig
+from startrack_cli.simulation.fields import orthogonal_rig
 
 VERIFIED, BARE = "verified", "bare"
 FOV = "fov_deg"  # a change like any other, though it is the camera that holds it
@@ -36,6 +39,12 @@ class Conditions:
     star_signal_e: float = 3000.0  # of magnitude 6; this and the next two are for rendered frames
     star_sigma_px: float = 1.0
     defocus_px: float = 0.0
+    fields: int = 1  # orthogonal heads, each with that camera
+
+    @property
+    def rig(self) -> Rig | None:
+        camera = replace(self.camera, mirrored=False, noise_px=self.noise_px or None)
+        return orthogonal_rig(camera, self.fields, heads=True) if self.fields > 1 else None
 
     @property
     def field_radius_px(self) -> float:
@@ -60,7 +69,7 @@ class Conditions:
         return replace(changed, camera=camera)
 
 
-CONDITIONS = frozenset({FOV, *(column.name for column in fields(Conditions))})
+CONDITIONS = frozenset({FOV, *(column.name for column in columns(Conditions))})
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,10 @@
-"""The papers' own experiments. docs/evaluate.md says what each had to assume."""
+"""The papers' own experiments. docs/papers.md says what each had to assume."""
+
+import math
 
 from startrack_cli.core.camera import Camera, focal_length_px
 from startrack_cli.core.geometry import ARCSEC_PER_RAD
-from startrack_cli.simulation.experiment import BARE, VERIFIED, Conditions, Experiment
+from startrack_cli.simulation.experiment import BARE, VERIFIED, Changes, Conditions, Experiment
 from startrack_cli.simulation.trials import BOUND_PER_SIGMA
 
 # The papers' magnitudes are not V, so these limits give their counts of stars.
@@ -32,6 +34,13 @@ def _mortari(fov_deg: float, max_mag: float, accuracy_arcsec: float, is_round: b
     camera = Camera.pinhole(1024, 1024, fov_deg)
     noise_px = accuracy_arcsec / ARCSEC_PER_RAD * camera.fx / BOUND_PER_SIGMA
     return Conditions(camera, is_round, max_mag, noise_px=noise_px, bounded_noise=True)
+
+
+def _sharing_one_field(count: int) -> Changes:
+    """The area of StarNav's 8 degree field, cut up among fields with pixels of the same angle."""
+    side_px, focal_px = round(512 / math.sqrt(count)), focal_length_px(512, 8.0)
+    fov_deg = math.degrees(2 * math.atan(side_px / 2 / focal_px))
+    return {"fields": count, "camera": Camera.pinhole(side_px, side_px, fov_deg)}
 
 
 PRESETS = {
@@ -88,6 +97,15 @@ PRESETS = {
         papers_parameters={"reach_px": 4, "major_px": 4.5},  # the circle within the square
         sweeps={"star_signal_e": (500.0, 1000.0, 3000.0, 10000.0)},
         trials=100,
+    ),
+    "starnav-fields": Experiment(
+        "StarNav III (2002), figure 11: one, two and three fields of the same total area",
+        Conditions(max_mag=6.5, noise_px=0.05),
+        ("pyramid",),
+        situations={
+            name: _sharing_one_field(n) for n, name in enumerate(("one", "two", "three"), 1)
+        },
+        trials=500,
     ),
     "yee": Experiment(
         "Yee (1999): triads, with the camera of her Vega frame",

@@ -31,6 +31,8 @@ class RenderSettings:
     mag6_e: float = 3000.0  # all the light of a star of magnitude 6
     psf_sigma_px: float = 1.0
     defocus_radius_px: float = 0.0  # of an even disc, which the Gaussian then softens
+    stretch_px: float = 0.0  # the length of a line that the optics draw each star out into
+    stretch_axis_deg: float = 0.0  # from the x axis toward the y
     background_e: float = 100.0  # in each pixel
     read_noise_e: float = 5.0
     photon_noise: bool = True
@@ -69,6 +71,24 @@ def render_frame(
 ) -> Rendering:
     """Draw the catalogue at its own epoch. `camera_to_icrs` is the attitude at mid-exposure."""
     settings = settings or RenderSettings()
+    electrons = sky_glow(camera, settings)
+    truth = expose(electrons, catalog, camera, camera_to_icrs, rng, settings)
+    return Rendering(read_out(electrons, rng, settings), truth)
+
+
+def sky_glow(camera: Camera, settings: RenderSettings) -> Floats:
+    return np.full((camera.height, camera.width), settings.background_e, np.float32)
+
+
+def expose(
+    electrons: Floats,
+    catalog: Catalog,
+    camera: Camera,
+    camera_to_icrs: Floats,
+    rng: Generator,
+    settings: RenderSettings,
+) -> Scene:
+    """Add the stars' light to `electrons`, and return the truth about them."""
     smear_px = float(np.linalg.norm(settings.turn_rad)) * max(camera.fx, camera.fy, camera.width)
     sky = SceneSettings(
         settings.max_mag,
@@ -80,8 +100,10 @@ def render_frame(
     margin_px = STAMP_SIGMAS * settings.psf_sigma_px + settings.defocus_radius_px + smear_px
     scene = make_scene(catalog, camera, camera_to_icrs, rng, sky, margin_px)
     star_e = settings.mag6_e * 10 ** (-0.4 * (scene.mag - 6))
-    electrons = np.full((camera.height, camera.width), settings.background_e, np.float32)
-    disc_px, tracks_px = _disc_px(settings), _tracks_px(scene, settings, smear_px)
+    disc_px, tracks_px = (
+        _stretched(_disc_px(settings), settings),
+        _tracks_px(scene, settings, smear_px),
+    )
     if len(disc_px) * tracks_px.shape[1] > MAX_STAR_SAMPLES:
         raise StartrackError(
             f"stars smeared over {smear_px:.0f} px and defocused as well would take too long to "
@@ -92,10 +114,9 @@ def render_frame(
         add_light(electrons, points_px, total_e, settings.psf_sigma_px)
     on = camera.contains(scene.spots.xy_px)
     spots = Spots(scene.spots.xy_px[on], star_e[on] / settings.gain_e_per_count)
-    truth = replace(
+    return replace(
         scene, spots=spots, ids=scene.ids[on], mag=scene.mag[on], displaced=scene.displaced[on]
     )
-    return Rendering(read_out(electrons, rng, settings), truth)
 
 
 def add_light(electrons: Floats, points_px: Floats, total_e: float, sigma_px: float) -> None:
@@ -143,6 +164,17 @@ def _tracks_px(scene: Scene, settings: RenderSettings, smear_px: float) -> Float
     tracks_px = scene.camera.project(scene.camera.unproject(xy_px) @ turns).swapaxes(0, 1)
     # A false star turns with the camera, as a glint or a particle hit would.
     return np.where((scene.ids == FALSE_ID)[:, None, None], xy_px[:, None], tracks_px)
+
+
+def _stretched(offsets_px: Floats, settings: RenderSettings) -> Floats:
+    if not settings.stretch_px:
+        return offsets_px
+    steps = math.ceil(settings.stretch_px / (SAMPLE_SIGMAS * settings.psf_sigma_px))
+    along_px = ((np.arange(steps) + 0.5) / steps - 0.5) * settings.stretch_px
+    axis_rad = math.radians(settings.stretch_axis_deg)
+    line_px = along_px[:, None] * [math.cos(axis_rad), math.sin(axis_rad)]
+    spread_px: Floats = (offsets_px[:, None] + line_px).reshape(-1, 2)
+    return spread_px
 
 
 def _disc_px(settings: RenderSettings) -> Floats:

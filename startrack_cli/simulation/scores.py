@@ -129,7 +129,10 @@ def _names(frame: Frame, scene: Scene, conditions: Conditions) -> tuple[int, int
     """How many are right, and how many not. By place, so that any catalogue's numbers serve."""
     if (found := frame.identification) is None or frame.detection is None:
         return 0, 0
-    due_px = scene.camera.project(found.stars.vectors() @ scene.camera_to_icrs)
+    due = found.stars.vectors() @ scene.camera_to_icrs
+    due_px = scene.camera.project(due)
+    if found.rig is not None and found.field is not None:
+        due_px = found.rig.project(due, found.field)
     apart_px = np.linalg.norm(frame.detection.spots.xy_px[found.spot] - due_px, axis=1)
     reach_px = np.full(len(apart_px), SAME_STAR_PX + SAME_STAR_SIGMAS * conditions.noise_px)
     if frame.detection.spots is scene.spots:

@@ -70,12 +70,16 @@ def shots(flight: Flight) -> Iterator[Shot]:
 def render_shot(
     catalog: Catalog, camera: Camera, shot: Shot, settings: RenderSettings
 ) -> Rendering:
-    """A shot with a time shows the stars where they appear from the Earth's centre at that time."""
     if shot.blinded:
         glare_e = BLINDING_FULL_SCALES * settings.full_scale * settings.gain_e_per_count
         settings = replace(settings, background_e=glare_e, false_stars=0)
         catalog = catalog.take(np.zeros(len(catalog), bool))
-    elif shot.time:
-        ra_deg, dec_deg = vectors_to_radec(apparent_vectors(catalog, shot.time, None)[0])
-        catalog = replace(catalog, ra_deg=ra_deg, dec_deg=dec_deg)
-    return render_frame(catalog, camera, shot.camera_to_icrs, shot.rng, settings)
+    return render_frame(sky_at(catalog, shot), camera, shot.camera_to_icrs, shot.rng, settings)
+
+
+def sky_at(catalog: Catalog, shot: Shot) -> Catalog:
+    """A shot with a time shows the stars where they appear from the Earth's centre at that time."""
+    if shot.time is None or not len(catalog):
+        return catalog
+    ra_deg, dec_deg = vectors_to_radec(apparent_vectors(catalog, shot.time, None)[0])
+    return replace(catalog, ra_deg=ra_deg, dec_deg=dec_deg)

@@ -12,6 +12,7 @@ from startrack_cli.core.errors import StartrackError
 from startrack_cli.core.geometry import unit
 from startrack_cli.core.rotation import rotvec_to_matrix
 from startrack_cli.simulation.experiment import Conditions
+from startrack_cli.simulation.fields import joined
 from startrack_cli.simulation.render import Rendering, RenderSettings, render_frame
 from startrack_cli.simulation.scenes import (
     FALSE_ID,
@@ -27,7 +28,16 @@ MAX_DRAWS = 2000  # of an attitude, in search of a frame with enough stars
 
 def draw_scene(sky: Catalog, conditions: Conditions, rng: Generator) -> Scene:
     """Spots at a random attitude. The ids of `sky` must be its row numbers."""
-    camera_to_icrs, stars = _stars_seen(sky, conditions, rng)
+    if (rig := conditions.rig) is None:
+        return _spots_of(*_stars_seen(sky, conditions, rng), conditions, rng)
+    to_icrs = random_attitude(rng)
+    seen = [_stars_seen(sky, conditions, rng, to_icrs @ field.to_sensor) for field in rig.fields]
+    return joined(rig, to_icrs, [_spots_of(*stars, conditions, rng) for stars in seen])
+
+
+def _spots_of(
+    camera_to_icrs: Floats, stars: Catalog, conditions: Conditions, rng: Generator
+) -> Scene:
     settings = SceneSettings(
         conditions.max_mag,
         0.0 if conditions.bounded_noise else conditions.noise_px,
@@ -64,7 +74,9 @@ def draw_prior(camera_to_icrs: Floats, error_deg: float, rng: Generator) -> Floa
     return camera_to_icrs @ rotvec_to_matrix(math.radians(error_deg) * unit(rng.normal(size=3)))
 
 
-def _stars_seen(sky: Catalog, conditions: Conditions, rng: Generator) -> tuple[Floats, Catalog]:
+def _stars_seen(
+    sky: Catalog, conditions: Conditions, rng: Generator, fixed: Floats | None = None
+) -> tuple[Floats, Catalog]:
     """An attitude, and the stars that the camera detects there, at the magnitudes that it sees."""
     wanted = conditions.true_stars
     settings = SceneSettings(
@@ -73,9 +85,10 @@ def _stars_seen(sky: Catalog, conditions: Conditions, rng: Generator) -> tuple[F
         missing_share=conditions.missing_share,
     )
     for _ in range(MAX_DRAWS):
-        exact = make_scene(sky, conditions.camera, random_attitude(rng), rng, settings)
+        attitude = random_attitude(rng) if fixed is None else fixed
+        exact = make_scene(sky, conditions.camera, attitude, rng, settings)
         rows = rng.permutation(np.flatnonzero(_in_field(exact.spots.xy_px, conditions)))
-        if len(rows) >= (wanted or 0):
+        if len(rows) >= (wanted or 0) or fixed is not None:
             rows = rows[:wanted][conditions.missing_stars :]
             return exact.camera_to_icrs, replace(sky.take(exact.ids[rows]), mag=exact.mag[rows])
     raise StartrackError(

@@ -70,7 +70,7 @@ def draw_overlay(pixels: Pixels, frame: Frame) -> Image.Image:
     for fate, at in marks:
         pen.mark(fate.shape, at, fate.radius, fate.colour)
         pen.reserve(at, fate.radius)
-    if camera and frame.attitude:
+    if camera and frame.attitude and not (frame.identification and frame.identification.rig):
         _draw_compass(pen, camera, frame.attitude, sky.size)
     _draw_labels(pen, frame, scale, sky.size)
     _draw_footer(pen, caption, legend, sky.height + (MARGIN_PX + ROW_PX) / 2)

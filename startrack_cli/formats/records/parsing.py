@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from startrack_cli.core.arrays import Floats
+from startrack_cli.core.arrays import Floats, Ints
 from startrack_cli.core.catalog import Catalog
 from startrack_cli.core.errors import StartrackError, UnreadableFrameError
 from startrack_cli.core.frame import (
@@ -20,10 +20,11 @@ from startrack_cli.core.frame import (
     Status,
 )
 from startrack_cli.core.rotation import quaternion_to_matrix
-from startrack_cli.formats.camera_file import KEYS, MAX_SIDE_PX, camera_from_keys
+from startrack_cli.formats.camera_file import FIELDS_KEY, KEYS, MAX_SIDE_PX, camera_from_keys
 from startrack_cli.formats.images.times import parse_time
 from startrack_cli.formats.records.values import Fields, Rows
 from startrack_cli.formats.records.writing import FORMAT
+from startrack_cli.formats.rig_file import rig_from_tables
 
 MAX_SPOTS = 100_000
 MAX_WHOLE = 2**63 - 1
@@ -92,15 +93,18 @@ def _spots(rows: Rows, width: int, height: int) -> Spots:
     else:
         flux = 10 ** (-0.4 * rows.numbers("mag", -100, 100))
     # Another program may use these names in its own way: then they are only passed on.
-    sigma_px, flags = rows.optional("sigma_px"), rows.optional("flags")
+    sigma_px = rows.optional("sigma_px")
     if sigma_px is not None and (sigma_px < 0).any():
         sigma_px = None
-    if flags is not None and (flags != np.clip(flags, 0, 2**31 - 1).round()).any():
-        flags = None
-    bits = None if flags is None else flags.astype(np.int64)
-    return Spots(
-        xy_px, flux, sigma_px, rows.optional("quality"), bits, rows.optional("moments_px2", 3)
-    )
+    quality, moments_px2 = rows.optional("quality"), rows.optional("moments_px2", 3)
+    flags, field = _counts(rows.optional("flags")), _counts(rows.optional("field"))
+    return Spots(xy_px, flux, sigma_px, quality, flags, moments_px2, field)
+
+
+def _counts(column: Floats | None) -> Ints | None:
+    if column is None or (column != np.clip(column, 0, 2**31 - 1).round()).any():
+        return None
+    return column.astype(np.int64)
 
 
 def _identification(fields: Fields, detection: Detection | None) -> Identification:
@@ -112,6 +116,8 @@ def _identification(fields: Fields, detection: Detection | None) -> Identificati
         fields.refuse("matches", "a list that names each spot only once")
     try:
         camera = camera_from_keys({key: lens.values.get(key) for key in KEYS}, "camera")
+        tables = lens.values.get(FIELDS_KEY)
+        rig = None if tables is None else rig_from_tables(tables, {}, "camera", camera_from_keys)
     except StartrackError as error:
         raise UnreadableFrameError(str(error)) from None
     if len(fitted := lens.texts("fitted")) > MAX_LENS_TERMS:
@@ -124,6 +130,8 @@ def _identification(fields: Fields, detection: Detection | None) -> Identificati
         rows.numbers("blend_px", 0, MAX_SIDE_PX, default=0.0),
         fields.number("false_match_probability", 0, default=1.0),
         fields.text("method") or OUTSIDE_METHOD,
+        rig=rig,
+        field=None if rig is None else rows.wholes("field", 0, len(rig.fields) - 1),
     )
 
 

@@ -11,10 +11,11 @@ from startrack_cli.core.camera import Camera
 from startrack_cli.core.frame import Attitude, Detection, Frame, Identification, Spots
 from startrack_cli.core.rotation import matrix_to_pointing, matrix_to_quaternion
 from startrack_cli.core.star_names import NAMES
-from startrack_cli.formats.camera_file import KEYS, camera_keys
+from startrack_cli.formats.camera_file import FIELDS_KEY, KEYS, camera_keys
+from startrack_cli.formats.rig_file import rig_tables
 
 FORMAT = "startrack.frame/1"
-SPOT_EXTRAS = ("sigma_px", "quality", "flags", "moments_px2")  # as named in `Spots`
+SPOT_EXTRAS = ("sigma_px", "quality", "flags", "moments_px2", "field")  # as named in `Spots`
 # These are written afresh from the frame, so that none outlives the result it belonged to.
 KNOWN_FIELDS = frozenset(
     (
@@ -111,13 +112,18 @@ def _identification(found: Identification) -> Record:
             *(column.tolist() for column in (*columns, found.blend_px)), strict=True
         )
     ]
+    camera = {**_camera(found.camera), "fitted": list(found.fitted)}
+    if found.rig is not None and found.field is not None:
+        camera[FIELDS_KEY] = rig_tables(found.rig)
+        for match, field in zip(matches, found.field.tolist(), strict=True):
+            match["field"] = field
     return {
         "method": found.method,
         "false_match_probability": float(found.false_match_probability),
         "catalog": stars.name,
         "id_prefix": stars.id_prefix,
         "epoch_year": float(stars.epoch_year),
-        "camera": {**_camera(found.camera), "fitted": list(found.fitted)},
+        "camera": camera,
         "matches": matches,
     }
 
@@ -153,7 +159,7 @@ def _rotation(attitude: Attitude) -> Record:
 def _pass_on(old: Mapping[str, Any], new: Record) -> None:
     """Copy what only `old` has. A spot or a match keeps its fields while it is the same one."""
     _fill(old, new, KNOWN_FIELDS)
-    for name, known in (("camera", KEYS), ("attitude", ()), ("body_attitude", ())):
+    for name, known in (("camera", (*KEYS, FIELDS_KEY)), ("attitude", ()), ("body_attitude", ())):
         if name in new and isinstance(old.get(name), dict):
             _fill(old[name], new[name], known)
     for row, before in zip(new.get("spots", ()), old.get("spots") or (), strict=False):

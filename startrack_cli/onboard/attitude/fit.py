@@ -45,14 +45,18 @@ def fit(seen: Sightings) -> Fit:
             chi2 = residual2 / left / (seen.variance_px2 + common_px2)
             kept = np.where(chi2 > limit, OUTLIER_CHI2 / np.maximum(chi2, 1), 1) ** 2
     chi2_sum = float(np.minimum(residual2 / (seen.variance_px2 + common_px2), limit).sum())
-    if seen.stated:
-        scale = (STATED_FREEDOM + chi2_sum) / (STATED_FREEDOM + freedom)
-    else:
-        scale = max(chi2_sum, 1e-3) / max(freedom - 2, 1)  # the variance of Student's t
+    scale = covariance_scale(chi2_sum, freedom, seen.stated)
     used = kept > 0.5
     residual_px = math.sqrt(residual2[used].sum() / max(used.sum(), 1))
     covariance_rad2 = scale * covariance[:TURN, :TURN]
     return Fit(pose, covariance_rad2, weights, residual2, residual_px, int(used.sum()))
+
+
+def covariance_scale(chi2_sum: float, freedom: int, stated: bool) -> float:
+    """How much the residuals widen, or narrow, the covariance that the weights imply."""
+    if stated:
+        return (STATED_FREEDOM + chi2_sum) / (STATED_FREEDOM + freedom)
+    return max(chi2_sum, 1e-3) / max(freedom - 2, 1)  # the variance of Student's t
 
 
 def _common_px2(

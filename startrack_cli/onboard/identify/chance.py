@@ -17,7 +17,7 @@ import numpy as np
 
 from startrack_cli.core.arrays import Floats, Ints
 from startrack_cli.onboard.identify.probe import RANK_OFFSET
-from startrack_cli.onboard.identify.problem import TOLERANCE_SIGMAS, Problem
+from startrack_cli.onboard.identify.problem import TOLERANCE_SIGMAS, Prior, Problem
 from startrack_cli.onboard.pose import TURN, WITH_ALL, WITH_K1, Pose, lens_prior_sigmas
 
 ALL_TURNS_RAD3 = 8 * math.pi**2
@@ -31,6 +31,7 @@ CLUMPING = 10.0  # star counts from field to field follow a gamma law of this sh
 CLUSTER_STARS = 0.2  # the excess of companions within any radius of a star
 MAGNITUDE_SIGMA = 0.15
 MAGNITUDE_SHARE = 0.8  # the rest is for geometry alone, in case brightness misleads
+LEAST_LOG = -690.0  # of a probability that a float can hold
 STARS_PER_MAGNITUDE = 1.1  # the slope of the logarithm of star counts
 
 
@@ -47,36 +48,32 @@ def false_match_probability(
     log_tuples = _log_volume(problem, pose, terms) + np.linalg.slogdet(jacobian.T @ jacobian)[1] / 2
     log_per_star = -math.log(stars.sky_area_sr * pose.camera.fx * pose.camera.fy)
     log_tuples += math.log(stars.sky_area_sr / (4 * math.pi))
-    log_clustering = _log_clustering(vectors, (star.max() + RANK_OFFSET) / stars.sky_area_sr)
+    log_companions = log_clustering(vectors, (star.max() + RANK_OFFSET) / stars.sky_area_sr)
     squares = np.cumsum(residual2[order])
     stars_in_frame = len(stars) * math.exp(log_per_star) * pose.camera.width * pose.camera.height
     best = 0.0
     for k in range(math.ceil((terms + MIN_FREEDOM) / 2), len(spot) + 1):
         freedom = 2 * k - terms
         square = max(squares[k - 1], freedom * FLOOR_PX**2)
-        log_fit = _log_ball(freedom, square)
+        log_fit = log_ball(freedom, square)
         if problem.use_magnitudes:
             with_magnitudes = _log_magnitude_fit(problem, spot[:k], star[:k], freedom, square)
-            log_fit = _log_either(with_magnitudes, log_fit, MAGNITUDE_SHARE)
+            log_fit = log_either(with_magnitudes, log_fit, MAGNITUDE_SHARE)
         log_choices = (
-            _log_spot_choices(k, int(spot[:k].max()) + 1, len(problem.xy_px))
+            log_spot_choices(k, int(spot[:k].max()) + 1, len(problem.xy_px))
             + k * math.log(len(stars))
             + _log_star_choices(k, int(star[:k].max()), in_frame, stars_in_frame)
-            - math.log(_count_share(k, problem.use_magnitudes))
+            - math.log(count_share(k, problem.use_magnitudes))
         )
         best = min(
-            best, log_tuples + k * log_per_star + log_clustering[k - 1] + log_fit + log_choices
+            best, log_tuples + k * log_per_star + log_companions[k - 1] + log_fit + log_choices
         )
-    return math.exp(max(best, -690.0))
+    return math.exp(max(best, LEAST_LOG))
 
 
 def _log_volume(problem: Problem, pose: Pose, terms: int) -> float:
     """Of the attitudes and lenses that were open to the search."""
-    log_volume = math.log(ALL_TURNS_RAD3)
-    if problem.prior is not None:
-        inside = problem.prior.holds(pose.camera_to_icrs)
-        near = math.log(problem.prior.volume_rad3) if inside else math.inf
-        log_volume = _log_either(near, log_volume, 0.5)
+    log_volume = log_turns(problem.prior, pose.camera_to_icrs)
     log_volume += math.log(len(problem.mirrorings) / TERMS_SHARE[terms])
     if problem.focal_range_px is not None:
         shortest, longest = problem.focal_range_px
@@ -85,39 +82,49 @@ def _log_volume(problem: Problem, pose: Pose, terms: int) -> float:
     return log_volume
 
 
-def _log_either(log_first: float, log_second: float, first_share: float) -> float:
+def log_turns(prior: Prior | None, camera_to_icrs: Floats) -> float:
+    if prior is None:
+        return math.log(ALL_TURNS_RAD3)
+    near = math.log(prior.volume_rad3) if prior.holds(camera_to_icrs) else math.inf
+    return log_either(near, math.log(ALL_TURNS_RAD3), 0.5)
+
+
+def log_clumping(k: int) -> float:
+    return sum(math.log1p(n / CLUMPING) for n in range(k))
+
+
+def log_either(log_first: float, log_second: float, first_share: float) -> float:
     """The cost of being free to use the better of two counts."""
     shares = math.log(first_share), math.log(1 - first_share)
     return -float(np.logaddexp(shares[0] - log_first, shares[1] - log_second))
 
 
-def _log_ball(dimensions: int, radius2: float) -> float:
+def log_ball(dimensions: int, radius2: float) -> float:
     return dimensions / 2 * math.log(math.pi * radius2) - math.lgamma(dimensions / 2 + 1)
 
 
-def _count_share(k: int, use_magnitudes: bool) -> float:
+def count_share(k: int, use_magnitudes: bool) -> float:
     """Most goes to the counts that are short of evidence."""
     three = 0.5 if use_magnitudes else 0.1
     return three if k == 3 else 0.85 - three if k == 4 else 0.15 / ((k - 4) * (k - 3))
 
 
-def _log_spot_choices(k: int, best_few: int, spots: int) -> float:
+def log_spot_choices(k: int, best_few: int, spots: int) -> float:
     among_best = math.comb(best_few, k) * best_few * (1 + math.log(spots))
-    return _log_either(math.log(math.comb(spots, k)), math.log(among_best), ANY_SHARE)
+    return log_either(math.log(math.comb(spots, k)), math.log(among_best), ANY_SHARE)
 
 
 def _log_star_choices(k: int, faintest: int, in_frame: Ints, stars_in_frame: float) -> float:
     """Tuples of stars, over those that an even sky gives: any, or of the frame's brightest few."""
-    log_any = sum(math.log1p(n / CLUMPING) for n in range(k))
     log_brightest = math.inf
     if len(in_frame) and faintest <= in_frame[-1]:
         few = max(int(np.searchsorted(in_frame, faintest, "right")), k)
         tuples = math.perm(few, k) * (few - k + 1) * (few - k + 2)
         log_brightest = math.log(tuples) - k * math.log(stars_in_frame)
-    return _log_either(log_any, log_brightest, ANY_SHARE)
+    return log_either(log_clumping(k), log_brightest, ANY_SHARE)
 
 
-def _log_clustering(vectors: Floats, stars_per_sr: float) -> Floats:
+def log_clustering(vectors: Floats, stars_per_sr: float) -> Floats:
     """For the first k stars: how much likelier close companions make them on the real sky."""
     apart2 = ((vectors[:, None] - vectors) ** 2).sum(axis=2)
     apart2[np.triu_indices(len(vectors))] = np.inf
@@ -137,4 +144,4 @@ def _log_magnitude_fit(
     rank = star + RANK_OFFSET
     log_density = float(np.log(rank / rank.max()).sum()) - math.log(k) / 2
     log_density += (k - 1) * math.log(STARS_PER_MAGNITUDE / px_per_mag)
-    return _log_ball(freedom + k - 1, square_px2) + log_density
+    return log_ball(freedom + k - 1, square_px2) + log_density

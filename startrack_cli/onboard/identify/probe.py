@@ -87,8 +87,8 @@ def _hits(
     """The star under each other spot, or -1, and the chance of one as bright and as near."""
     sky = problem.database.derived(Sky)
     zoom, mirrored, corners = guesses.zoom[rows], guesses.mirrored[rows], plane[guesses.spot[rows]]
-    seen = _axes(bearings(corners, zoom, mirrored))
-    known = _axes(sky.vectors[guesses.star[rows]])
+    seen = figure_axes(bearings(corners, zoom, mirrored))
+    known = figure_axes(sky.vectors[guesses.star[rows]])
     directions = bearings(plane[others], zoom, mirrored) @ seen.transpose(0, 2, 1) @ known
     side = np.linalg.norm(corners[:, 1] - corners[:, 0], axis=1)
     away = np.linalg.norm(plane[others] - corners.mean(axis=1, keepdims=True), axis=2)
@@ -107,7 +107,7 @@ def _hits(
     return star.astype(int), np.where(star >= 0, (star + RANK_OFFSET) / sky.area_sr * disc_sr, 1.0)
 
 
-def _axes(corners: Floats) -> Floats:
+def figure_axes(corners: Floats) -> Floats:
     """Three axes, as rows, fixed to a figure's middle and its first side."""
     middle = unit(corners.sum(axis=1))
     side = corners[:, 1] - corners[:, 0]

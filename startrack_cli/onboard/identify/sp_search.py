@@ -9,7 +9,7 @@ import numpy as np
 
 from startrack_cli.core.arrays import Floats, Ints, expand_ranges
 from startrack_cli.core.database import ComponentTable, Database
-from startrack_cli.core.geometry import unit
+from startrack_cli.core.geometry import separation_rad, unit
 from startrack_cli.core.kvector import KVector
 from startrack_cli.onboard.identify import views
 from startrack_cli.onboard.identify.pairs import both_ways, cosine_range
@@ -73,29 +73,42 @@ def _steps(problem: Problem, settings: Mapping[str, Any], view: View) -> Iterato
         least_deg = BASIS_SHARE * 2 * math.degrees(view.camera.corner_rad)
     long_enough = view.angle_rad > max(math.radians(least_deg), view.tolerance_rad)
     for j, i in np.argwhere(np.tril(long_enough)):
-        yield _from_basis(problem, view, i, j, settings["cone_factor"])
+        yield from_basis(
+            problem.database,
+            view.seen,
+            (i, j),
+            view.tolerance_rad,
+            problem.mirrorings,
+            settings["cone_factor"],
+        )
         if settings["persist"] == "no":
             return
 
 
-def _from_basis(problem: Problem, view: View, i: int, j: int, cone_factor: float | None) -> Step:
+def from_basis(
+    database: Database,
+    seen: Floats,
+    ends: tuple[int, int],
+    tolerance_rad: float,
+    mirrorings: tuple[bool, ...],
+    cone_factor: float | None,
+) -> Step:
     """The admissible pair that names the most other spots, if one does."""
-    database, seen = problem.database, view.seen
+    i, j = ends
     assert database.pairs is not None
-    start, stop = database.pairs.cosines.search(
-        *cosine_range(view.angle_rad[i, j], view.tolerance_rad)
-    )
+    angle_rad = float(separation_rad(seen[i], seen[j]))
+    start, stop = database.pairs.cosines.search(*cosine_range(angle_rad, tolerance_rad))
     if not 0 < stop - start <= MAX_PAIRS:
         return Step(0)
     pairs = np.column_stack(both_ways(database.pairs, start, stop))
-    mirrored = np.repeat(problem.mirrorings, len(pairs))
-    pairs = np.tile(pairs, (len(problem.mirrorings), 1))
+    mirrored = np.repeat(mirrorings, len(pairs))
+    pairs = np.tile(pairs, (len(mirrorings), 1))
     others = np.delete(np.arange(len(seen)), [i, j])
     basis = np.column_stack([seen[i], seen[j], np.cross(seen[i], seen[j])])
     coefficients = np.linalg.solve(basis, seen[others].T).T  # eq. 1 and 2
     # The errors of the two basis stars and of the spot itself, added in quadrature.
     factors = cone_factor or 2 * np.sqrt(1 + coefficients**2 @ [1, 1, 2])
-    cones_rad = np.broadcast_to(factors * view.tolerance_rad / 2, len(others))
+    cones_rad = np.broadcast_to(factors * tolerance_rad / 2, len(others))
     named, work = _name_others(database, pairs, mirrored, coefficients, cones_rad)
     counts = np.count_nonzero(named >= 0, axis=1)
     best = counts.argmax()

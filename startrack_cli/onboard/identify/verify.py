@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from startrack_cli.core.arrays import Floats, Ints
+from startrack_cli.core.camera import Camera
 from startrack_cli.core.geometry import chord
 from startrack_cli.core.rotation import align
 from startrack_cli.onboard.identify.chance import false_match_probability
@@ -71,8 +72,6 @@ def _grow(problem: Problem, proposal: Proposal) -> Match | None:
             return None
         if np.array_equal(spot, before[0]) and np.array_equal(star, before[1]):
             break
-    sigma_rad = SPREAD_SIGMAS * np.sqrt(covariance.diagonal()[:TURN])
-    field_rad = 2 * math.atan(pose.camera.width / 2 / pose.camera.fx)
     return Match(
         pose,
         terms,
@@ -80,15 +79,24 @@ def _grow(problem: Problem, proposal: Proposal) -> Match | None:
         star,
         _blend_px(problem, pose, field, star),
         false_match_probability(problem, pose, terms, spot, star, in_frame),
-        math.hypot(*sigma_rad[:2]) <= MAX_POINTING_SHARE * field_rad
-        and bool(sigma_rad[2] <= MAX_ROLL_RAD),
+        is_well_spread(covariance, pose.camera),
     )
+
+
+def is_well_spread(covariance: Floats, camera: Camera) -> bool:
+    x, y, roll = SPREAD_SIGMAS * np.sqrt(covariance.diagonal()[:TURN])
+    field_rad = 2 * math.atan(camera.width / 2 / camera.fx)
+    return bool(math.hypot(x, y) <= MAX_POINTING_SHARE * field_rad and roll <= MAX_ROLL_RAD)
+
+
+def field_star_count(problem: Problem) -> int:
+    return min(3 * len(problem.xy_px) + 40, MAX_FIELD_STARS)
 
 
 def _brightest_in_frame(problem: Problem, pose: Pose) -> Ints:
     """A few stars for each spot, brightest first."""
     sky, camera = problem.database.derived(Sky), pose.camera
-    wanted = min(3 * len(problem.xy_px) + 40, MAX_FIELD_STARS)
+    wanted = field_star_count(problem)
     depth = int(sky.depth_for(wanted, frame_area_sr(camera)))
     near = sky.within(pose.camera_to_icrs[:, 2], chord(1.1 * camera.corner_rad), depth)
     inside = camera.contains(pose.project(sky.vectors[near]), FIELD_MARGIN_SHARE * camera.width)

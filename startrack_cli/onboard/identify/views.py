@@ -108,9 +108,13 @@ def _views(problem: Problem, max_spots: int, accuracy_arcsec: float | None) -> I
     for zoom in _zooms(problem):
         lens = replace(camera, fx=camera.fx * zoom, fy=camera.fy * zoom)
         tolerance_rad = loosened * problem.tolerance_px / min(lens.fx, lens.fy)
-        if accuracy_arcsec is not None:
-            tolerance_rad = 2 * accuracy_arcsec / ARCSEC_PER_RAD
+        tolerance_rad = stated_tolerance_rad(accuracy_arcsec) or tolerance_rad
         yield View(lens, problem.xy_px[:max_spots], tolerance_rad)
+
+
+def stated_tolerance_rad(accuracy_arcsec: float | None) -> float | None:
+    """A separation has the errors of two stars."""
+    return accuracy_arcsec and 2 * accuracy_arcsec / ARCSEC_PER_RAD
 
 
 def _zooms(problem: Problem) -> list[float]:
