@@ -1,7 +1,6 @@
 """The `startrack` command: finds the subcommand, and turns errors into one line and a status."""
 
 import importlib
-import importlib.util
 import os
 import signal
 import sys
@@ -32,7 +31,7 @@ class Commands(click.Group):
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         module = f"startrack_cli.cli.{cmd_name.replace('-', '_')}"
-        if cmd_name not in self.list_commands(ctx) or not importlib.util.find_spec(module):
+        if cmd_name not in self.list_commands(ctx):
             return None
         command: click.Command = importlib.import_module(module).command
         return command

@@ -1,9 +1,7 @@
 """`startrack simulate`: frames with known truth."""
 
 import os
-import tempfile
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +9,7 @@ import click
 
 from startrack_cli.cli import simulate_options as groups
 from startrack_cli.cli.terminal import progress, say
-from startrack_cli.core.errors import StartrackError
-from startrack_cli.formats.atomic import refuse_overwrite
+from startrack_cli.formats.atomic import whole_folder
 from startrack_cli.formats.camera_file import write_camera
 from startrack_cli.formats.catalogs import read_catalog
 from startrack_cli.formats.images import write_image
@@ -56,7 +53,7 @@ def command(output: Path, image_format: str, **options: Any) -> None:
     camera = rig.fields[0].camera if rig else groups.camera_from(options)
     flight = groups.flight_from(options, timed=bool(rig and rig.has_heads))
     settings = groups.settings_from(options, flight, camera, 8 if image_format == "bmp" else 16)
-    with _whole_folder(output, [options["camera"], options["catalog"]]) as scratch:
+    with whole_folder(output, [options["camera"], options["catalog"]]) as scratch:
         catalog, _ = read_catalog(options["catalog"], options["catalog_epoch"])
         if flight.start is None:
             catalog = at_epoch(catalog, options["epoch"])
@@ -99,21 +96,3 @@ def _file_name(shot: Shot, head: str, image_format: str) -> str:
     when = f"_{shot.time:{TIME_IN_NAME}}" if shot.time and image_format in TIMELESS_FORMATS else ""
     head = head and "-" + UNSAFE.sub("_", head).replace("/", "_").replace("\\", "_")
     return f"frame-{shot.number:04d}{when}{head}.{image_format}"
-
-
-@contextmanager
-def _whole_folder(output: Path, inputs: list[Path | None]) -> Iterator[Path]:
-    """Files reach `output` only once all are made, so new frames never lie beside an old truth."""
-    try:
-        output.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(".part", ".", output) as scratch:
-            yield Path(scratch)
-            names = sorted(os.listdir(scratch))
-            for name in names:
-                refuse_overwrite(output / name, inputs)
-            for name in names:
-                os.replace(Path(scratch, name), output / name)
-    except OSError as error:
-        raise StartrackError(
-            f"{output}: cannot be filled ({error.strerror}); choose another folder or make room"
-        ) from error

@@ -17,9 +17,9 @@ class KVector:
     slope: float  # a1
 
     @classmethod
-    def build(cls, values: Floats) -> "KVector":
+    def build(cls, values: Floats, steps: int | None = None) -> "KVector":
         """Mortari (1996) eq. 11 and 12, with the line stretched past the ends (1999, eq. 17)."""
-        steps = max(len(values), 1)
+        steps = steps or max(len(values), 1)
         low, high = (float(values[0]), float(values[-1])) if len(values) else (0.0, 0.0)
         margin = 1e-9 * max(abs(low), abs(high), 1.0)
         intercept, slope = low - margin, (high - low + 2 * margin) / steps

@@ -2,7 +2,7 @@
 
 import os
 import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -50,3 +50,25 @@ def refuse_overwrite(output: Path | None, inputs: Iterable[str | Path | None]) -
     for given in inputs:
         if given is not None and os.path.isfile(given) and os.path.samefile(output, given):
             raise StartrackError(f"{output}: is also an input; name another file to write")
+
+
+@contextmanager
+def whole_folder(output: Path, inputs: Sequence[Path | None]) -> Iterator[Path]:
+    """A scratch folder whose files reach `output` only once all of them are made."""
+    import tempfile
+
+    try:
+        output.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(".part", ".", output) as scratch:
+            yield Path(scratch)
+            made = sorted(path for path in Path(scratch).rglob("*") if path.is_file())
+            places = [output / path.relative_to(scratch) for path in made]
+            for place in places:
+                refuse_overwrite(place, inputs)
+            for path, place in zip(made, places, strict=True):
+                place.parent.mkdir(exist_ok=True)
+                os.replace(path, place)
+    except OSError as error:
+        raise StartrackError(
+            f"{output}: cannot be filled ({error.strerror}); choose another folder or make room"
+        ) from error

@@ -173,7 +173,7 @@ def _merge_unresolved(catalog: Catalog, radius_arcsec: float) -> Catalog:
     return replace(_placed(catalog, unit(centres), grew), mag=mag).take(total > 0)
 
 
-def _locally_bright(vectors: Floats, field_deg: float, per_field: int, area_sr: float) -> Ints:
+def locally_bright(vectors: Floats, field_deg: float, per_field: int, area_sr: float) -> Ints:
     depth = stars_to_consider(per_field, field_deg, area_sr)
     members = brightest_in_circles(vectors[:depth], field_deg, per_field, CIRCLE_COVER, area_sr)
     rows: Ints = np.unique(members[members >= 0])
@@ -183,7 +183,7 @@ def _locally_bright(vectors: Floats, field_deg: float, per_field: int, area_sr: 
 def _thinned(catalog: Catalog, field_deg: float) -> Catalog:
     """Go deep where the sky is thin, and stop early in the Milky Way."""
     vectors = catalog.vectors()
-    return catalog.take(_locally_bright(vectors, field_deg, KEPT_PER_FIELD, sky_area_sr(vectors)))
+    return catalog.take(locally_bright(vectors, field_deg, KEPT_PER_FIELD, sky_area_sr(vectors)))
 
 
 def _widest_field_deg(vectors: Floats, choice: StarChoice, area_sr: float) -> Floats:
@@ -191,7 +191,7 @@ def _widest_field_deg(vectors: Floats, choice: StarChoice, area_sr: float) -> Fl
     widest = np.full(len(vectors), 0 if choice.max_mag is None else choice.fov_min_deg, np.float32)
     steps = math.ceil(math.log(choice.fov_max_deg / choice.fov_min_deg, FIELD_STEP))
     for field_deg in np.geomspace(choice.fov_min_deg, choice.fov_max_deg, steps + 1):
-        widest[_locally_bright(vectors, field_deg, PAIRED_PER_FIELD, area_sr)] = field_deg
+        widest[locally_bright(vectors, field_deg, PAIRED_PER_FIELD, area_sr)] = field_deg
     return widest
 
 

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from startrack_cli.core.camera import Camera
+from startrack_cli.core.database import StarTable
 from startrack_cli.core.frame import Cause, Detection, SpotFlag, Status
 from startrack_cli.onboard.identify.problem import Match, Outcome, Problem, Verdict
 
@@ -104,8 +105,7 @@ def _no_match(detection: Detection, problem: Problem) -> Failure:
     focal_px = problem.focal_range_px or (camera.fx, camera.fx)
     widest, narrowest = (math.degrees(2 * math.atan(camera.width / 2 / f)) for f in focal_px)
     blind, fov_deg = widest > 1.5 * narrowest, camera.fov_deg
-    in_range = stars.fov_min_deg / RANGE_MARGIN <= fov_deg <= stars.fov_max_deg * RANGE_MARGIN
-    if not blind and not in_range:
+    if not blind and not serves_field(stars, fov_deg):
         reason = (
             f"{spots} gave no match: a field of {fov_deg:.3g} degrees is outside the database's "
             f"range ({built}); make one with `startrack build-db --fov {fov_deg:.3g}`"
@@ -121,6 +121,10 @@ def _no_match(detection: Detection, problem: Problem) -> Failure:
         f"{doubts}; look at --overlay, {cure}, or raise --effort"
     )
     return Status.NO_MATCH, Cause.NO_MATCH, reason
+
+
+def serves_field(stars: StarTable, fov_deg: float) -> bool:
+    return stars.fov_min_deg / RANGE_MARGIN <= fov_deg <= stars.fov_max_deg * RANGE_MARGIN
 
 
 def _starlike(detection: Detection) -> int:

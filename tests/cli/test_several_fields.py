@@ -67,6 +67,7 @@ def test_a_round_spot_or_one_between_two_axes_is_tried_in_each_field():
     assert possible_fields(orthogonal_rig(CAMERA, 3), np.array([[1, 0.05, 1], between])).all()
 
 
+@pytest.mark.filterwarnings("ignore:The WCS transformation has more axes")
 def test_one_imager_solves_alike_in_one_process_and_through_pipes(folded, tmp_path):
     camera = folded / "true.toml"
     solved = records("solve", folded, "--camera", camera, "--wcs", tmp_path)

@@ -25,16 +25,18 @@ def unfold(
     own, count = match.field == np.bincount(match.field).argmax(), len(rig.fields)
     claims = ((count * match.spot[own] + field, match.star[own]) for field in range(count))
     tried = [found for claim in claims if (found := verify(problem, every, claim))]
-    least = min((found.false_match_probability for found in tried), default=1.0)
-    rivals = [
-        one for one in tried if one.false_match_probability * problem.max_false_match <= least
-    ]
-    if len(rivals) > 1:
-        rivals = [one for one in rivals if _shapes_agree(match.rays, one)]
+    rivals = [one for one in tried if _beats_the_rest(one, tried, problem.max_false_match)]
+    rivals = rivals or [one for one in tried if _shapes_agree(match.rays, one)]
     if len(rivals) != 1 or not rivals[0].well_spread:
         return None
     risk = min(rivals[0].false_match_probability, match.false_match_probability)
     return replace(rivals[0], false_match_probability=risk)
+
+
+def _beats_the_rest(match: RigMatch, tried: list[RigMatch], odds: float) -> bool:
+    rest = (one.false_match_probability for one in tried if one is not match)
+    spans_fields = len(np.unique(match.field)) > 1
+    return spans_fields and match.false_match_probability <= odds * min(rest, default=1 / odds)
 
 
 def _shapes_agree(by_shape: Rays, match: RigMatch) -> bool:

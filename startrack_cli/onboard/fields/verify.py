@@ -21,6 +21,8 @@ from startrack_cli.onboard.identify.verify import (
 )
 from startrack_cli.onboard.pose import TURN
 
+ENOUGH_STARS = 4
+
 
 @dataclass(frozen=True, eq=False)
 class RigMatch:
@@ -74,6 +76,9 @@ def _pair_off(problem: Problem, rays: Rays, aligned: Alignment) -> Claim:
         ray = ray[np.argsort(distance[ray] ** 2 * stars_per_sr[ray], kind="stable")]
         ray = ray[np.unique(key[ray], return_index=True)[1]]
     ray = np.sort(ray)
+    # Nothing checks a field's only star, and it would set the roll about the other's boresight.
+    checked = ray[np.bincount(rays.field[ray])[rays.field[ray]] > 1]
+    ray = checked if len(checked) >= ENOUGH_STARS else ray
     return ray, star[ray]
 
 
