@@ -23,3 +23,12 @@ def private_cache(tmp_path_factory):
     base = tmp_path_factory.getbasetemp()
     shared = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
     os.environ.setdefault("STARTRACK_CACHE", str(shared / "cache"))
+
+
+@pytest.fixture(params=["c", "numpy"])
+def backend(request, monkeypatch):
+    """Runs a test on each twin."""
+    if request.param == "c":
+        pytest.importorskip("startrack_cli.onboard.flight._native", reason="the C was not built")
+    monkeypatch.setenv("STARTRACK_BACKEND", request.param)
+    return request.param

@@ -50,6 +50,7 @@ KNOBS = (
     Knob("displacement", "displacement_px", PIXELS, "How far they are moved.", False),
     Knob("round-field", "round_field", click.BOOL, "See only the circle in the frame.", False),
     Knob("uncalibrated", "uncalibrated", click.BOOL, "Tell the tracker only the field."),
+    Knob("max-false-match", "max_false_match", Number(1e-300, 0.5, "p"), "The risk accepted."),
     Knob("prior-error", "prior_error_deg", Number(1e-6, 90, "deg"), "Give it a prior so far off."),
     Knob("star-signal", "star_signal_e", Number(0, 1e9, "e"), "Electrons at magnitude 6.", True),
     Knob("star-sigma", "star_sigma_px", Number(0.05, 50, "px"), "A star's Gaussian width.", True),

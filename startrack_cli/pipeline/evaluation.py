@@ -137,7 +137,7 @@ class _Bench:
         methods = by_auto[conditions.uncalibrated :] if method == AUTO else (method,)
         papers_rule = {"persist": "no"} if self.bare else {}
         taken = _taken(identify.METHODS, method, {**papers_rule, **case.parameters})
-        settings = IdentifySettings(optics, method, parameters=taken)
+        settings = IdentifySettings(optics, method, conditions.max_false_match, parameters=taken)
         self.identify = identify_stage(settings, database_for(sources, conditions, methods))
         self.attitude = AttitudeStage(AttitudeSettings(contender.estimator))
 

@@ -39,6 +39,7 @@ class Conditions:
     star_signal_e: float = 3000.0  # of magnitude 6; this and the next two are for rendered frames
     star_sigma_px: float = 1.0
     defocus_px: float = 0.0
+    max_false_match: float = 1e-6
     fields: int = 1  # orthogonal heads, each with that camera
 
     @property

@@ -105,7 +105,7 @@ def _false_match_probability(
             + log_clustering[k - 1]
             + chance.log_ball(freedom, max(squares[k - 1], freedom * floor_rad**2))
             + chance.log_spot_choices(k, int(ray[:k].max()) + 1, len(rays.spot))
-            - math.log(chance.count_share(k, use_magnitudes=False))
+            - math.log(chance.count_share(k, len(rays.spot), use_magnitudes=False))
         )
         best = min(best, log_attitudes + log_count)
     return math.exp(max(best, chance.LEAST_LOG))

@@ -94,7 +94,10 @@ static PyObject *detect(PyObject *Py_UNUSED(module), PyObject *args)
     return result;
 }
 
-enum { VECTORS, MAG, TIERS, CELL_START, CELL_STAR, PAIR_I, PAIR_J, PAIR_K, CORNERS, SHAPES, SHAPE_K, ARRAYS };
+enum {
+    VECTORS, MAG, TIERS, CELL_START, CELL_STAR,
+    PAIR_I, PAIR_J, PAIR_K, CORNERS, SHAPES, SHAPE_K, ARRAYS
+};
 
 typedef struct {
     st_database database;

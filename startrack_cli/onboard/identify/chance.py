@@ -26,7 +26,8 @@ TERMS_SHARE = {3: 1.0, 4: 0.5, WITH_K1: 0.4, WITH_ALL: 0.1}
 MAX_WEIGHED = 32  # the closest matches; more would add nothing
 MIN_FREEDOM = 3
 FLOOR_PX = 0.01  # no residual is believed to be smaller
-ANY_SHARE = 0.85  # for any spots, or any stars; the rest favours the best and the brightest
+MANY_SPOTS = 16  # among more, three stars prove nothing, and four need all the evidence there is
+ANY_SHARES = 0.85, 0.96  # for any spots or stars, of few and of many; the rest favours the best
 CLUMPING = 10.0  # star counts from field to field follow a gamma law of this shape
 CLUSTER_STARS = 0.2  # the excess of companions within any radius of a star
 MAGNITUDE_SIGMA = 0.15
@@ -48,6 +49,7 @@ def false_match_probability(
     log_tuples = _log_volume(problem, pose, terms) + np.linalg.slogdet(jacobian.T @ jacobian)[1] / 2
     log_per_star = -math.log(stars.sky_area_sr * pose.camera.fx * pose.camera.fy)
     log_tuples += math.log(stars.sky_area_sr / (4 * math.pi))
+    spots = len(problem.xy_px)
     log_companions = log_clustering(vectors, (star.max() + RANK_OFFSET) / stars.sky_area_sr)
     squares = np.cumsum(residual2[order])
     stars_in_frame = len(stars) * math.exp(log_per_star) * pose.camera.width * pose.camera.height
@@ -60,10 +62,10 @@ def false_match_probability(
             with_magnitudes = _log_magnitude_fit(problem, spot[:k], star[:k], freedom, square)
             log_fit = log_either(with_magnitudes, log_fit, MAGNITUDE_SHARE)
         log_choices = (
-            log_spot_choices(k, int(spot[:k].max()) + 1, len(problem.xy_px))
+            log_spot_choices(k, int(spot[:k].max()) + 1, spots)
             + k * math.log(len(stars))
-            + _log_star_choices(k, int(star[:k].max()), in_frame, stars_in_frame)
-            - math.log(count_share(k, problem.use_magnitudes))
+            + _log_star_choices(k, int(star[:k].max()), in_frame, stars_in_frame, spots)
+            - math.log(count_share(k, spots, problem.use_magnitudes))
         )
         best = min(
             best, log_tuples + k * log_per_star + log_companions[k - 1] + log_fit + log_choices
@@ -103,25 +105,30 @@ def log_ball(dimensions: int, radius2: float) -> float:
     return dimensions / 2 * math.log(math.pi * radius2) - math.lgamma(dimensions / 2 + 1)
 
 
-def count_share(k: int, use_magnitudes: bool) -> float:
+def count_share(k: int, spots: int, use_magnitudes: bool) -> float:
     """Most goes to the counts that are short of evidence."""
-    three = 0.5 if use_magnitudes else 0.1
-    return three if k == 3 else 0.85 - three if k == 4 else 0.15 / ((k - 4) * (k - 3))
+    three = 0.005 if spots > MANY_SPOTS else 0.5 if use_magnitudes else 0.1
+    more = 0.025 if spots > MANY_SPOTS else 0.15
+    return three if k == 3 else 1 - three - more if k == 4 else more / ((k - 4) * (k - 3))
 
 
 def log_spot_choices(k: int, best_few: int, spots: int) -> float:
     among_best = math.comb(best_few, k) * best_few * (1 + math.log(spots))
-    return log_either(math.log(math.comb(spots, k)), math.log(among_best), ANY_SHARE)
+    return log_either(
+        math.log(math.comb(spots, k)), math.log(among_best), ANY_SHARES[spots > MANY_SPOTS]
+    )
 
 
-def _log_star_choices(k: int, faintest: int, in_frame: Ints, stars_in_frame: float) -> float:
+def _log_star_choices(
+    k: int, faintest: int, in_frame: Ints, stars_in_frame: float, spots: int
+) -> float:
     """Tuples of stars, over those that an even sky gives: any, or of the frame's brightest few."""
     log_brightest = math.inf
     if len(in_frame) and faintest <= in_frame[-1]:
         few = max(int(np.searchsorted(in_frame, faintest, "right")), k)
         tuples = math.perm(few, k) * (few - k + 1) * (few - k + 2)
         log_brightest = math.log(tuples) - k * math.log(stars_in_frame)
-    return log_either(log_clumping(k), log_brightest, ANY_SHARE)
+    return log_either(log_clumping(k), log_brightest, ANY_SHARES[spots > MANY_SPOTS])
 
 
 def log_clustering(vectors: Floats, stars_per_sr: float) -> Floats:
@@ -129,7 +136,10 @@ def log_clustering(vectors: Floats, stars_per_sr: float) -> Floats:
     apart2 = ((vectors[:, None] - vectors) ** 2).sum(axis=2)
     apart2[np.triu_indices(len(vectors))] = np.inf
     companions = CLUSTER_STARS / (np.pi * np.maximum(apart2.min(axis=1), 1e-20) * stars_per_sr)
-    return np.cumsum(np.log1p(companions))
+    # One close pair is no cluster: in Hipparcos, its excess goes as the root of this.
+    closest = np.maximum.accumulate(companions)
+    alone = np.log1p(np.minimum(closest, np.sqrt(closest))) - np.log1p(closest)
+    return np.cumsum(np.log1p(companions)) + alone
 
 
 def _log_magnitude_fit(

@@ -7,7 +7,8 @@
 #define MAX_WEIGHED 32
 #define MIN_FREEDOM 3
 #define FLOOR_PX 0.01
-#define ANY_SHARE 0.85
+#define MANY_SPOTS 16
+#define ANY_SHARE(spots) ((spots) > MANY_SPOTS ? 0.96 : 0.85)
 #define CLUMPING 10.0
 #define CLUSTER_STARS 0.2
 #define MAGNITUDE_SIGMA 0.15
@@ -46,10 +47,11 @@ static double combinations(int32_t n, int32_t k)
 }
 
 /* Most goes to the counts that are short of evidence. */
-static double count_share(int32_t k, int use_magnitudes)
+static double count_share(int32_t k, int32_t spots, int use_magnitudes)
 {
-    const double three = use_magnitudes ? 0.5 : 0.1;
-    return k == 3 ? three : k == 4 ? 0.85 - three : 0.15 / ((k - 4) * (k - 3));
+    const double three = spots > MANY_SPOTS ? 0.005 : use_magnitudes ? 0.5 : 0.1;
+    const double more = spots > MANY_SPOTS ? 0.025 : 0.15;
+    return k == 3 ? three : k == 4 ? 1 - three - more : more / ((k - 4) * (k - 3));
 }
 
 /* Of the attitudes and lenses that were open to the search. */
@@ -92,9 +94,9 @@ static double log_magnitude_fit(const st_search *s, const st_match *match, const
 }
 
 /* Tuples of stars, over those that an even sky gives: any, or of the frame's brightest few. */
-static double star_choices(const st_field *field, int32_t k, uint32_t faintest,
-                           double stars_in_frame)
+static double star_choices(const st_search *s, int32_t k, uint32_t faintest, double stars_in_frame)
 {
+    const st_field *field = &s->field;
     int32_t few = k;
     while (few < field->count && field->stars[few] <= faintest)
         few++;
@@ -103,18 +105,19 @@ static double star_choices(const st_field *field, int32_t k, uint32_t faintest,
         any *= 1 + n / CLUMPING;
         brightest *= (few - n) / stars_in_frame;
     }
-    return either(any, faintest < field->complete_to ? brightest : HUGE_VAL, ANY_SHARE);
+    return either(any, faintest < field->complete_to ? brightest : HUGE_VAL,
+                  ANY_SHARE(s->spot_count));
 }
 
-/* How much likelier a close companion among those before makes the nth star. */
-static double clustering(const st_sighting *seen, const int32_t *order, int32_t n,
+/* The real sky's excess of stars as near as the nth is to one of those before it. */
+static double companions(const st_sighting *seen, const int32_t *order, int32_t n,
                          double stars_per_sr)
 {
     const st_vector own = st_icrs_of(&seen[order[n]]);
     double nearest2 = HUGE_VAL;
     for (int32_t other = 0; other < n; other++)
         nearest2 = st_min(st_apart2(own, st_icrs_of(&seen[order[other]])), nearest2);
-    return 1 + CLUSTER_STARS / (ST_PI * st_max(nearest2, 1e-20) * stars_per_sr);
+    return CLUSTER_STARS / (ST_PI * st_max(nearest2, 1e-20) * stars_per_sr);
 }
 
 double st_false_match_probability(st_search *s, const st_problem *problem, const st_match *match)
@@ -149,12 +152,14 @@ double st_false_match_probability(st_search *s, const st_problem *problem, const
 
     double log_tuples =
         log(volume(problem, match) * db->sky_area_sr / (4 * ST_PI)) + log_determinant / 2;
-    double squares = 0, best = 0;
+    double squares = 0, best = 0, closest = 0;
     uint32_t faintest = 0;
     int32_t best_few = 0;
     for (int32_t k = 1; k <= count; k++) {
         const int32_t row = order[k - 1], freedom = 2 * k - terms;
-        log_tuples += log(stars_per_px2 * clustering(seen, order, k - 1, stars_per_sr));
+        const double excess = companions(seen, order, k - 1, stars_per_sr);
+        log_tuples += log(stars_per_px2 * (1 + excess));
+        closest = st_max(excess, closest);
         squares += residual2[row];
         best_few = st_imax(best_few, match->spot[row] + 1);
         faintest = match->star[row] > faintest ? match->star[row] : faintest;
@@ -168,10 +173,11 @@ double st_false_match_probability(st_search *s, const st_problem *problem, const
                                  MAGNITUDE_SHARE);
         const double spot_choices = either(combinations(s->spot_count, k),
                                            combinations(best_few, k) * best_few * spot_depths,
-                                           ANY_SHARE);
-        const double choices = spot_choices * star_choices(&s->field, k, faintest, stars_in_frame) /
-                               count_share(k, problem->use_magnitudes);
-        best = st_min(log_tuples + log_fit + log(choices), best);
+                                           ANY_SHARE(s->spot_count));
+        const double choices = spot_choices * star_choices(s, k, faintest, stars_in_frame) /
+                               count_share(k, s->spot_count, problem->use_magnitudes);
+        const double alone = (1 + st_min(closest, sqrt(closest))) / (1 + closest);
+        best = st_min(log_tuples + log_fit + log(choices * alone), best);
     }
     return exp(st_max(best, LEAST_LOG));
 }

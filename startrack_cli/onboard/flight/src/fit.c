@@ -129,8 +129,12 @@ st_status st_fit(const st_camera *camera, int32_t terms, st_sighting *seen, int3
     }
     const double scale = stated ? (STATED_FREEDOM + chi2_sum) / (STATED_FREEDOM + freedom)
                                 : st_max(chi2_sum, 1e-3) / st_imax(freedom - 2, 1);
-    for (int32_t n = 0; n < 9; n++)
+    for (int32_t n = 0; n < 9; n++) {
         attitude->covariance_rad2[n / 3][n % 3] = scale * covariance.at[n / 3][n % 3];
+        if (!isfinite(attitude->covariance_rad2[n / 3][n % 3] +
+                      attitude->pose.camera_to_icrs[n / 3][n % 3]))
+            return ST_BAD_INPUT;
+    }
     attitude->residual_px = sqrt(squares / st_imax(attitude->stars_used, 1));
     to_quaternion(attitude->pose.camera_to_icrs, attitude->quaternion_xyzw);
     return ST_SOLVED;
