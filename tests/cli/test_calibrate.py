@@ -1,0 +1,56 @@
+"""calibrate, on a simulated camera and on real ones."""
+
+from dataclasses import replace
+
+import pytest
+
+from startrack_cli.core.camera import Camera
+from startrack_cli.formats.camera_file import read_camera, write_camera
+from tests.support.ground import refusal, succeed
+from tests.support.runs import records
+
+PINHOLE = Camera.pinhole(800, 600, 35.0)
+OFF_AXIS = replace(PINHOLE, cx=411.0, cy=290.0)
+BENT = replace(OFF_AXIS, fy=PINHOLE.fy * 1.01, k1=-0.15, k2=0.2, p1=0.001)
+
+
+def frames_of(camera, folder, count=10):
+    write_camera(folder / "true.toml", camera)
+    options = "--count", count, "--max-mag", 5.5, "--false-stars", 2
+    succeed("simulate", "--camera", folder / "true.toml", *options, "-o", folder / "frames")
+    return folder / "frames"
+
+
+@pytest.mark.parametrize(("camera", "method"), [(BENT, "auto"), (OFF_AXIS, "starnav3")])
+def test_a_camera_is_recovered_within_its_stated_uncertainty(tmp_path, camera, method):
+    outputs = "-o", tmp_path / "found.toml", "--plot", tmp_path / "field.svg"
+    (report,) = records("calibrate", frames_of(camera, tmp_path), "--method", method, *outputs)
+    found = read_camera(tmp_path / "found.toml")
+    for key, sigma in report["sigma"].items():
+        assert abs(getattr(found, key) - getattr(camera, key)) <= 3.5 * sigma, key
+    assert report["sigma"]["cx"] < 2 and report["sigma"]["fx"] < 0.5
+    before, after = (report["residuals_px"][stage]["median"] for stage in ("before", "after"))
+    assert after < 0.05 < before and "<svg" in (tmp_path / "field.svg").read_text()
+
+
+def test_a_plain_lens_frees_only_its_focal_length_and_records_serve_too(tmp_path):
+    succeed("centroid", frames_of(PINHOLE, tmp_path, 5), "-o", tmp_path / "spots.jsonl")
+    (report,) = records("calibrate", tmp_path / "spots.jsonl")
+    assert report["fitted"] == ["fx", "fy"]
+
+
+def test_frames_of_two_cameras_are_told_apart(outside_data):
+    line = refusal("calibrate", *outside_data.glob("frames/creusot/*mm_*"))
+    assert "2 different cameras" in line and "14.2" in line and "28.7" in line
+    swarm = "calibrate", outside_data / "frames/swarm", "--pixel-aspect", 1.93
+    assert "2 different cameras" in refusal(*swarm)
+
+
+def test_real_frames_left_out_are_placed_to_a_seventh_of_a_pixel(outside_data):
+    (report,) = records("calibrate", outside_data / "frames/tetra3")
+    assert report["residuals_px"]["left_out"] and report["residuals_px"]["after"]["median"] <= 0.15
+
+
+def test_the_pixel_aspect_is_found_blind(outside_data):
+    (report,) = records("calibrate", *outside_data.glob("frames/swarm/*StrA*"))
+    assert report["camera"]["fx"] / report["camera"]["fy"] == pytest.approx(1.93, abs=0.01)

@@ -1,0 +1,90 @@
+"""Each way to fail has a cause of its own, and a sentence that says what to try."""
+
+import re
+
+import numpy as np
+import pytest
+
+from startrack_cli import Cause, StartrackError, Status, Tracker
+from startrack_cli.core.camera import Camera
+from startrack_cli.simulation.scenes import random_spots
+from tests.support.ground import build_all
+from tests.support.skies import BASE, is_right, rendered, scene, solver
+
+
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [({"max_mag": -5}, Cause.NO_SPOTS), ({"background_e": 1e5}, Cause.OVEREXPOSED)],
+)
+def test_a_picture_with_no_stars(settings, cause, backend):
+    frame = Tracker().solve(rendered(0, **settings).pixels)
+    assert frame.attitude is None
+    assert frame.cause is cause or (cause is Cause.NO_SPOTS and "0 of" in frame.reason)
+
+
+@pytest.mark.parametrize("count", [1, 2, 3])
+def test_too_few_stars(count):
+    frame = solver()(scene(0, max_spots=count).spots)
+    assert frame.status is Status.TOO_FEW_STARS and f"{count} spot" in frame.reason
+
+
+@pytest.mark.parametrize("told_deg", [20.6, 18.2, 21.8])
+def test_a_rough_field_is_fitted(told_deg):
+    truth = scene(1, noise_px=0.1)
+    frame = solver(fov_deg=told_deg)(truth.spots)
+    assert is_right(frame, truth) and frame.identification.camera.fov_deg == pytest.approx(
+        20, abs=0.01
+    )
+
+
+@pytest.mark.parametrize("told_deg", [14, 15.06, 24.86, 26])
+def test_a_wrong_field_or_the_height_or_diagonal_is_solved_or_named(told_deg):
+    truth = scene(1, noise_px=0.1)
+    frame = solver(fov_deg=told_deg)(truth.spots)
+    if frame.attitude is None:
+        assert frame.cause is Cause.WRONG_FIELD and "give --fov 20.0" in frame.reason
+    else:
+        assert is_right(frame, truth)
+
+
+def test_a_field_outside_the_database(tmp_path):
+    narrow = Camera.pinhole(1024, 768, 5.0)
+    solve = solver(fov_deg=5, database=build_all(tmp_path, "--fov", 40))
+    frame = solve(scene(1, narrow, max_mag=8.5).spots)
+    assert frame.cause is Cause.OUTSIDE_DATABASE and "build-db --fov 5" in frame.reason
+
+
+def test_a_camera_file_of_another_size():
+    frame = Tracker(camera=BASE).solve(np.zeros((480, 640)))
+    assert frame.cause is Cause.WRONG_CAMERA and re.search("640 x 480.*1024 x 768", frame.reason)
+
+
+def test_out_of_time(backend):
+    spots = random_spots(np.random.default_rng(0), 500, BASE.width, BASE.height)
+    frame = solver(time_limit_s=0.01, effort=1000)(spots)
+    assert frame.status is Status.TIMEOUT and "--time-limit" in frame.reason
+
+
+@pytest.mark.parametrize("name", ["pifinder/empty.png", "creusot/dark_frame.png"])
+def test_real_frames_with_no_sky_are_not_blamed_on_the_database(outside_data, name):
+    frame = Tracker().solve(outside_data / "frames" / name)
+    assert frame.cause in (Cause.NO_SPOTS, Cause.TOO_FEW_STARS), frame.reason
+
+
+@pytest.mark.parametrize("given", [np.zeros(5), np.zeros((0, 0)), "no such file.png", [["a"]]])
+def test_the_tracker_returns_what_it_cannot_read_as_a_frame(given):
+    assert Tracker().solve(given).status is Status.UNREADABLE
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        {"fov_deg": 0},
+        {"fov_deg": 20, "camera": BASE},
+        {"database": "none"},
+        {"mount_xyzw": (0,) * 4},
+    ],
+)
+def test_the_tracker_refuses_bad_arguments(arguments):
+    with pytest.raises(StartrackError):
+        Tracker(**arguments)
