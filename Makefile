@@ -23,7 +23,7 @@ INSTALL_INPUTS := pyproject.toml setup.py $(wildcard $(FLIGHT)/*.c $(FLIGHT)/src
 STARS_OPTIONS := $(strip $(CATALOG) --fov $(FOV) $(MAX_MAG:%=--max-mag %) $(EPOCH:%=--epoch %))
 KVECTOR_OPTIONS := $(MAX_SEPARATION:%=--max-separation %)
 
-.PHONY: demo help install db triplets smoke test lint check-installs bench papers catalog examples clean FORCE
+.PHONY: demo help install db triplets smoke test sanitize lint check-installs bench papers catalog examples clean FORCE
 .DELETE_ON_ERROR:
 
 demo: db ## install, build the databases and solve the sample bitmaps
@@ -49,6 +49,9 @@ smoke: db ## solve the samples with each artifact alone, and fail on a wrong att
 
 test: $(INSTALLED_DEV) ## run the tests
 	$(BIN)/python -m pytest $(PYTEST_ARGS)
+
+sanitize: $(INSTALLED_DEV) ## run the C core's tests under AddressSanitizer and UBSan
+	.ci/sanitize $(BIN)/python
 
 lint: $(INSTALLED_DEV) ## check style, types and the direction of imports
 	$(BIN)/ruff check

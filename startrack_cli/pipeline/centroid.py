@@ -61,7 +61,8 @@ class CentroidStage:
         counts = to_counts(pixels, settings.dark, settings.mask)
         spots, rejected = self._detect(counts.pixels, settings.max_spots, self._parameters)
         if counts.flux_per_count != 1:
-            spots = replace(spots, flux=spots.flux * counts.flux_per_count)
+            quality = None if spots.quality is None else spots.quality * counts.flux_per_count
+            spots = replace(spots, flux=spots.flux * counts.flux_per_count, quality=quality)
         if counts.ignored is not None:
             spots, rejected = _unmasked(spots, rejected, counts.ignored)
         if settings.shapes and len(spots):

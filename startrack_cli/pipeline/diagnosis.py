@@ -7,6 +7,7 @@ import numpy as np
 from startrack_cli.core.camera import Camera
 from startrack_cli.core.database import StarTable
 from startrack_cli.core.frame import Cause, Detection, SpotFlag, Status
+from startrack_cli.onboard.centroid import METHODS
 from startrack_cli.onboard.identify.problem import Match, Outcome, Problem, Verdict
 
 Failure = tuple[Status, Cause, str]
@@ -14,6 +15,7 @@ Failure = tuple[Status, Cause, str]
 OVEREXPOSED_SHARE = 0.25  # of the pixels
 PLENTY_OF_STARS = 6  # as many nearly always solve, so the fault lies elsewhere
 DOUBTFUL = SpotFlag.SHARP | SpotFlag.BUSY | SpotFlag.FAINT
+LEAST_TRUST = 0.4  # quality over flux: grainy or compressed noise comes near this
 RANGE_MARGIN = 1.15  # on the database's fields
 SAME_FIELD = 0.002  # a camera file this close has its fault in something else
 
@@ -80,8 +82,10 @@ def _few_stars(detection: Detection, problem: Problem) -> Failure | None:
         )
         status = Status.TOO_FEW_STARS if starlike < PLENTY_OF_STARS else Status.NO_MATCH
         return status, Cause.OVEREXPOSED, reason
-    if not count:
-        reason = "no spots stand above the noise; check the lens cap and focus, or expose longer"
+    if not starlike:
+        doubtful = f" but {count} like noise, hot pixels or clutter" * bool(count)
+        cure = "check the lens cap and focus, or expose longer"
+        reason = f"no spots stand above the noise{doubtful}; {cure}"
         return Status.TOO_FEW_STARS, Cause.NO_SPOTS, reason
     needed = 4 if problem.focal_range_px is None else 5
     if starlike >= needed:
@@ -128,8 +132,11 @@ def serves_field(stars: StarTable, fov_deg: float) -> bool:
 
 
 def _starlike(detection: Detection) -> int:
-    flags = detection.spots.flags
-    return len(detection.spots) if flags is None else int(np.count_nonzero((flags & DOUBTFUL) == 0))
+    spots = detection.spots
+    starlike = np.ones(len(spots), bool) if spots.flags is None else (spots.flags & DOUBTFUL) == 0
+    if detection.method == METHODS.default and spots.quality is not None:
+        starlike &= spots.quality >= LEAST_TRUST * spots.flux
+    return int(starlike.sum())
 
 
 def _counted(count: int, noun: str) -> str:

@@ -43,7 +43,7 @@ def test_frames_of_two_cameras_are_told_apart(outside_data):
     line = refusal("calibrate", *outside_data.glob("frames/creusot/*mm_*"))
     assert "2 different cameras" in line and "14.2" in line and "28.7" in line
     swarm = "calibrate", outside_data / "frames/swarm", "--pixel-aspect", 1.93
-    assert "2 different cameras" in refusal(*swarm)
+    assert "two groups" in records(*swarm)[0]["warnings"][0]
 
 
 def test_real_frames_left_out_are_placed_to_a_seventh_of_a_pixel(outside_data):

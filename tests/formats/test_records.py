@@ -47,8 +47,10 @@ def at(record, path):
 def test_a_stored_record_reads_whole(stored):
     again = json.loads(record_line(frame_to_record(record_to_frame(stored))))
     for path in places(stored):
-        if not isinstance(value := at(stored, path), dict | list):
-            assert at(again, path) == pytest.approx(value, rel=1e-9, abs=1e-12), path
+        if isinstance(value := at(stored, path), float):
+            assert at(again, path) == pytest.approx(value, rel=1e-9, abs=1e-14), path
+        elif not isinstance(value, dict | list):
+            assert at(again, path) == value, path
 
 
 def test_stored_matches_give_the_stored_attitude_and_stored_fields_open():

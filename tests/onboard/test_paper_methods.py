@@ -42,9 +42,9 @@ def folder(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def hers(tmp_path_factory, outside_data):
-    """Her database: the Yale stars to magnitude 6, north of 30 degrees."""
+    """Her database: the Yale stars to magnitude 6, north of 30 degrees, with her multiples."""
     folder, yale = tmp_path_factory.mktemp("yee"), outside_data / "catalogs/bsc5.dat.gz"
-    window = "--max-mag", 6, "--dec", "30:90", "--merge", 0, "--epoch", 2000
+    window = "--max-mag", 6, "--dec", "30:90", "--merge", 620, "--epoch", 2000
     succeed("build-db", yale, "--fov", 9, *window, "-o", folder)
     succeed("build-enclosed-angles", folder, "--all", "--max-separation", 12)
     return read_database(folder)
@@ -54,13 +54,14 @@ def hers(tmp_path_factory, outside_data):
 @pytest.mark.parametrize("name", ["vega", "deneb"])
 def test_triads_name_her_stars(hers, name, arithmetic):
     camera, xy_px = yee.camera_of(name), yee.pixels_of(name)
-    parameters = {**yee.HER_TOLERANCES, "arithmetic": arithmetic}
-    settings = IdentifySettings(
-        Optics(camera), "triads", max_false_match=0.01, parameters=parameters
-    )
-    stage = IdentifyStage(settings, hers)
     detection = Detection(camera.width, camera.height, Spots(xy_px, np.ones(len(xy_px))))
-    for frame in (first_proposal(stage, detection), stage(Frame(detection=detection))):
+    parameters = {**yee.HER_TOLERANCES, "arithmetic": arithmetic}
+    bare = IdentifyStage(IdentifySettings(Optics(camera), "triads", parameters=parameters), hers)
+    # Her field is 1% out, so five stars are sure only with the focal length fitted.
+    optics = Optics(fov_deg=yee.FIELD_DEG[0], pixel_aspect=camera.fx / camera.fy)
+    settings = IdentifySettings(optics, "triads", 1e-4, parameters={"arithmetic": arithmetic})
+    verified = IdentifyStage(settings, hers)(Frame(detection=detection))
+    for frame in (verified, first_proposal(bare, detection)):
         found = frame.identification
         assert found.stars.ids[found.spot.argsort()].tolist() == yee.numbers_of(name)
     centre = AttitudeStage(AttitudeSettings("plate"))(frame).attitude

@@ -17,9 +17,8 @@ from tests.support.skies import BASE, is_right, rendered, scene, solver
     [({"max_mag": -5}, Cause.NO_SPOTS), ({"background_e": 1e5}, Cause.OVEREXPOSED)],
 )
 def test_a_picture_with_no_stars(settings, cause, backend):
-    frame = Tracker().solve(rendered(0, **settings).pixels)
-    assert frame.attitude is None
-    assert frame.cause is cause or (cause is Cause.NO_SPOTS and "0 of" in frame.reason)
+    frame = Tracker().solve(rendered(0, Camera.pinhole(320, 240, 20.0), **settings).pixels)
+    assert frame.attitude is None and frame.cause is cause
 
 
 @pytest.mark.parametrize("count", [1, 2, 3])
