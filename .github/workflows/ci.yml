@@ -44,4 +44,5 @@ jobs:
           cache: pip
       - run: .ci/system_packages
       - run: make lint
+      - run: make sanitize
       - run: make check-installs

@@ -183,6 +183,7 @@ fields_options = _group(
 
 
 def rig_from(options: Options) -> Rig | None:
+    _refuse_both(options)
     rig = read_optics(options["camera"]).rig if options["camera"] else None
     if options["fields"] > 1:
         rig = orthogonal_rig(camera_from(options), options["fields"])
@@ -196,8 +197,7 @@ def rig_from(options: Options) -> Rig | None:
 
 def camera_from(options: Options) -> Camera:
     fov_deg, size_px, aspect = (options[name] for name in ("fov", "size", "pixel_aspect"))
-    if options["camera"] and (fov_deg or size_px or aspect):
-        raise click.UsageError("--camera already gives --fov, --size and --pixel-aspect")
+    _refuse_both(options)
     if options["camera"]:
         camera = read_camera(options["camera"])
     else:
@@ -205,6 +205,11 @@ def camera_from(options: Options) -> Camera:
         camera = Camera.pinhole(width, height, fov_deg or DEFAULT_FOV_DEG, aspect or 1.0)
     _refuse_huge(camera)
     return camera
+
+
+def _refuse_both(options: Options) -> None:
+    if options["camera"] and any(options[name] for name in ("fov", "size", "pixel_aspect")):
+        raise click.UsageError("--camera already gives --fov, --size and --pixel-aspect")
 
 
 def _refuse_huge(camera: Camera) -> None:

@@ -19,6 +19,7 @@ from startrack_cli.ground.calibration.misalignment import Stars
 from startrack_cli.onboard.attitude.apparent import apparent_vectors
 from startrack_cli.onboard.fields.fit import fit
 from startrack_cli.onboard.methods import AUTO
+from startrack_cli.onboard.pose import TURN
 from startrack_cli.pipeline.fields import FieldsStage
 from startrack_cli.pipeline.identify import IdentifySettings
 from startrack_cli.pipeline.tables import Notify
@@ -27,6 +28,7 @@ SMALL_SLACK_RAD = math.radians(0.2)  # twice the paper's small misalignment
 MAX_LARGE_RAD = math.radians(20)  # past this, a field has been taken for another
 LEAST_STARS = 3  # of a field in a frame
 LEAST_SIGMA_PX = 0.02
+LEAST_SCATTER = 0.01  # of the stated variance: three stars can agree by luck
 
 Fields = dict[int, Stars]  # the fields that one frame shows
 
@@ -109,4 +111,6 @@ def _stars(rig: Rig, frame: Frame, number: int, spot: Ints, stars: Catalog) -> S
     seen, known = rig.unproject(spots.xy_px, field), apparent_vectors(stars, frame.time, None)[0]
     sigma_px = np.ones(len(spot)) if spots.sigma_px is None else spots.sigma_px
     variance_rad2 = (sigma_px**2 + LEAST_SIGMA_PX**2) * rig.rad_per_px(field) ** 2
-    return Stars(seen, known, fit(seen, known, variance_rad2, stated=False).weights)
+    aligned = fit(seen, known, variance_rad2, stated=False)
+    scatter = float(aligned.weights @ aligned.residual2_rad2) / (2 * len(spot) - TURN)
+    return Stars(seen, known, aligned.weights / max(scatter, LEAST_SCATTER))

@@ -164,7 +164,7 @@ def test_misalignment_is_refused_then_measured(tmp_path, method, off_deg, as_hea
     built = Rig(
         (drawn.fields[0], *map(type(drawn.fields[0]).turned, drawn.fields[1:], turns.as_matrix()))
     )
-    simulated(tmp_path, built, count=8)
+    simulated(tmp_path, built, count=14)
     write_rig(tmp_path / "drawn.toml", drawn)
     start = tmp_path, "--camera", tmp_path / "drawn.toml"
     if method == "large":

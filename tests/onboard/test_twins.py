@@ -59,7 +59,7 @@ def test_real_frames_give_the_same_spots_and_verdicts(on_both, outside_data):
         aspect = float(row["pixel_aspect"])
         ours, theirs = on_both(lambda p=pixels, a=aspect: Tracker(pixel_aspect=a).solve(p))
         assert ours.attitude is not None, row["file"]
-        best, all_theirs = ours.detection.spots.xy_px[:20], theirs.detection.spots.xy_px
+        best, all_theirs = ours.detection.spots.xy_px, theirs.detection.spots.xy_px
         apart_px = np.linalg.norm(best[:, None] - all_theirs, axis=2).min(axis=1)
-        assert (apart_px < ours.detection.spots.sigma_px[:20]).all(), row["file"]
-        assert_alike(ours, theirs, 1)
+        assert apart_px.max() < 0.001, row["file"]
+        assert_alike(ours, theirs, 0.1)

@@ -11,6 +11,7 @@ import numpy as np
 
 from startrack_cli.core.arrays import Floats
 from startrack_cli.core.rotation import align, matrix_to_rotvec, rotvec_to_matrix
+from startrack_cli.onboard.fields.fit import information
 
 SMALL_STEPS = 3  # the paper takes one; the others remove what its linearisation leaves
 MAX_FOLDS = 20
@@ -48,7 +49,14 @@ def large(exposures: Sequence[Exposure]) -> Floats:
     """Section 7.2: the first field gives the attitude, and the rest is Wahba's problem."""
     due = [other.known @ align(*first) for first, other in exposures]  # eq. 17 and 19
     seen, _, weights = map(np.concatenate, zip(*(other for _, other in exposures), strict=True))
-    return align(seen, np.concatenate(due), weights)  # eq. 18
+    # A frame counts for less where the first field's few stars leave its attitude in doubt.
+    doubts = [
+        np.trace(np.linalg.inv(information(first.seen, first.weights))) for first, _ in exposures
+    ]
+    counts = np.array([len(other.seen) for _, other in exposures])
+    return align(
+        seen, np.concatenate(due), 1 / (1 / weights + np.repeat(counts * doubts, counts))
+    )  # eq. 18
 
 
 METHODS: dict[str, Method] = {"small": small, "large": large}

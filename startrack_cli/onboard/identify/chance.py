@@ -139,7 +139,8 @@ def log_clustering(vectors: Floats, stars_per_sr: float) -> Floats:
     # One close pair is no cluster: in Hipparcos, its excess goes as the root of this.
     closest = np.maximum.accumulate(companions)
     alone = np.log1p(np.minimum(closest, np.sqrt(closest))) - np.log1p(closest)
-    return np.cumsum(np.log1p(companions)) + alone
+    logs: Floats = np.cumsum(np.log1p(companions)) + alone
+    return logs
 
 
 def _log_magnitude_fit(

@@ -4,7 +4,7 @@
 
 #define REACH 3
 #define RING_POINTS 16
-#define RING_MOMENT 76.0 /* the sum of the squares of RING_X */
+#define RING_MOMENT 74.0 /* the sum of the squares of RING_X */
 #define SIGMA_PER_MEAN_CURVATURE 0.54
 #define MIN_NOISE_COUNTS 0.3
 #define RING_SPREAD_SIGMAS 2.6
