@@ -1,5 +1,6 @@
 """The `startrack` command: finds the subcommand, and turns errors into one line and a status."""
 
+import gc
 import importlib
 import os
 import signal
@@ -33,7 +34,13 @@ class Commands(click.Group):
         module = f"startrack_cli.cli.{cmd_name.replace('-', '_')}"
         if cmd_name not in self.list_commands(ctx):
             return None
-        command: click.Command = importlib.import_module(module).command
+        if module not in sys.modules:
+            # Imports make no garbage: looking for it, now and at exit, is a tenth of a short run.
+            gc.disable()
+            importlib.import_module(module)
+            gc.freeze()
+            gc.enable()
+        command: click.Command = sys.modules[module].command
         return command
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:

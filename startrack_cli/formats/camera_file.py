@@ -1,9 +1,7 @@
 """The camera file: OpenCV's lens model as TOML."""
 
-import difflib
 import math
 import re
-import tomllib
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import asdict, fields
 from pathlib import Path
@@ -91,7 +89,9 @@ def known_keys(mapping: Mapping[str, Any], allowed: Collection[str], name: str) 
     for given, value in mapping.items():
         key = given.lower()
         if key not in allowed:
-            near = difflib.get_close_matches(key, allowed, 1)
+            from difflib import get_close_matches
+
+            near = get_close_matches(key, allowed, 1)
             cure = f"did you mean {near[0]}?" if near else f"the keys are {', '.join(allowed)}"
             raise StartrackError(f"{name}: unknown key {shown(given)}; {cure}")
         if key in keys:
@@ -103,6 +103,8 @@ def known_keys(mapping: Mapping[str, Any], allowed: Collection[str], name: str) 
 
 def read_toml(path: Path) -> dict[str, Any]:
     """A small TOML file in any encoding. A title, decimal commas and True are read as meant."""
+    import tomllib
+
     lines: list[str] = []
     size, begun = 0, False
     with open_input(path) as stream:
