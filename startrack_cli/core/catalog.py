@@ -27,6 +27,7 @@ class Catalog:
         return radec_to_vectors(self.ra_deg, self.dec_deg)
 
     def take(self, rows: Ints | Bools) -> "Catalog":
+        rows = rows.nonzero()[0] if rows.dtype == bool else rows
         return Catalog(
             self.name,
             self.id_prefix,
@@ -35,6 +36,6 @@ class Catalog:
             self.ra_deg[rows],
             self.dec_deg[rows],
             self.mag[rows],
-            self.pm_mas_per_year[rows],
+            self.pm_mas_per_year.take(rows, 0),
             self.b_minus_v[rows],
         )

@@ -58,6 +58,7 @@ class FieldsStage(IdentifyStage):
     def rays(self, detection: Detection) -> tuple[Problem, Rays, Ints]:
         """Also which spot each of the problem's rows is."""
         problem, order = self.problem(detection)
+        order = order[: len(problem.flux)]
         rays = Rays.of(problem, self.rig, detection.spots.take(order), self.slack_rad)
         return problem, rays, order
 

@@ -136,7 +136,7 @@ class IdentifyStage:
             time.monotonic() + settings.time_limit_s,
             self._parameters,
         )
-        return problem, order[: len(flux)]
+        return problem, order
 
     def _lens(self, optics: Optics, width: int, height: int) -> "Lens":
         if optics.camera is not None:

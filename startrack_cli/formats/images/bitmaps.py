@@ -1,5 +1,7 @@
 """BMP, JPEG and PNG, through Pillow. Each plug-in is loaded only when its format turns up."""
 
+import io
+import struct
 from collections.abc import Callable, Iterator
 from typing import Any, BinaryIO
 
@@ -9,6 +11,9 @@ from PIL import Image, ImageFile
 from startrack_cli.core.arrays import Pixels
 from startrack_cli.formats.images.grey import Plane, check_size
 from startrack_cli.formats.images.times import exif_time, parse_time
+
+PNG_SIGNATURE_BYTES, CHUNK_BYTES = 8, 12  # a chunk has a length, a kind and a checksum
+GREY_DTYPES = {"L": "u1", "I;16": "<u2"}
 
 
 def read_bmp(file: BinaryIO) -> Iterator[Plane]:
@@ -29,18 +34,41 @@ def read_png(file: BinaryIO) -> Iterator[Plane]:
     from PIL.PngImagePlugin import PngImageFile
 
     def reopen() -> ImageFile.ImageFile:
-        file.seek(0)
-        return PngImageFile(file)
+        opened = PngImageFile(io.BytesIO(content))
+        opened.decodermaxblock = len(content)
+        return opened
 
-    image = PngImageFile(file)
+    check_size(*PngImageFile(file).size)
+    file.seek(0)
+    content = _with_one_data_chunk(file.read())
+    image = reopen()
     if raw_mode(image) == "LA;16B":
         pixels = _decode_as(image, "RGBA").view(">u2")  # the same four bytes a pixel
     elif is_deep_colour(image):
         pixels = decode_deep_colour(image, reopen)
+    elif image.mode in GREY_DTYPES:
+        pixels = _decode_in_place(image)
     else:
         pixels = decode(image)
     time = parse_time(image.info.get("DATE-OBS"))
     yield Plane(pixels, time or (exif_time(image) if "exif" in image.info else None))
+
+
+def _with_one_data_chunk(png: bytes) -> bytes:
+    """Pillow needs the interpreter's lock after each chunk, and would wait for other jobs."""
+    view, at, start, parts = memoryview(png), PNG_SIGNATURE_BYTES, 0, []
+    while at + CHUNK_BYTES <= len(png):
+        length, kind = struct.unpack_from(">I4s", png, at)
+        if kind == b"IDAT":
+            start = start or at
+            parts.append(view[at + 8 : at + 8 + length])
+        elif parts:
+            break
+        at += CHUNK_BYTES + length
+    if len(parts) < 2:
+        return png
+    head = struct.pack(">I4s", sum(map(len, parts)), b"IDAT")
+    return b"".join([view[:start], head, *parts, view[at - 4 :]])
 
 
 def decode(image: Image.Image) -> Pixels:
@@ -48,6 +76,15 @@ def decode(image: Image.Image) -> Pixels:
     check_size(*image.size)
     is_grey = image.mode in ("L", "LA", "I", "F") or image.mode.startswith("I;16")
     return np.asarray(image if is_grey else image.convert("L"))
+
+
+def _decode_in_place(image: ImageFile.ImageFile) -> Pixels:
+    """Copying out of Pillow holds the interpreter's lock, and so would stall the other jobs."""
+    check_size(*image.size)
+    pixels = np.zeros(image.size[::-1], GREY_DTYPES[image.mode])
+    image.im = store = Image.frombuffer(image.mode, image.size, pixels, "raw", image.mode, 0, 1).im
+    image.load()
+    return pixels if image.im is store else decode(image)
 
 
 def raw_mode(image: ImageFile.ImageFile) -> str:

@@ -36,13 +36,13 @@ def search(problem: Problem, method: str) -> Outcome:
         from startrack_cli.onboard import reference
 
         return reference.search(problem, method)
-    prior = problem.prior
+    prior, numbers = problem.prior, _numbers(problem.camera)
     status, found = _native.identify(
         problem.database.derived(_held),
         METHODS[method],
         _plain(problem.xy_px),
         _plain(problem.flux),
-        _numbers(problem.camera),
+        numbers,
         problem.focal_range_px or (0.0, 0.0),
         problem.max_false_match,
         problem.use_magnitudes,
@@ -56,7 +56,8 @@ def search(problem: Problem, method: str) -> Outcome:
     if found is None:
         return Outcome(verdict)
     matrix, camera, terms, rows, blend_px, probability, well_spread = found
-    pose = Pose(np.ndarray((3, 3), float, matrix), _camera(camera))
+    lens = problem.camera if camera == numbers else _camera(camera)
+    pose = Pose(np.ndarray((3, 3), float, matrix), lens)
     both, count = np.frombuffer(rows, np.int64), len(blend_px) // 8
     matched = both[:count], both[count:], np.frombuffer(blend_px)
     return Outcome(verdict, Match(pose, terms, *matched, probability, bool(well_spread)))
