@@ -1,8 +1,9 @@
 """The camera model (OpenCV's), and what a user may know of a camera."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -59,9 +60,13 @@ class Camera:
     @property
     def fov_deg(self) -> float:
         """The angle from the left edge to the right, along the middle row."""
-        middle = (self.height - 1) / 2
-        left, right = self.unproject(np.array([[-0.5, middle], [self.width - 0.5, middle]]))
-        return math.degrees(separation_rad(left, right))
+        # Every record states it, and plain floats are twenty times quicker than arrays of two.
+        left, right = (
+            (*self._undistorted(x_px, (self.height - 1) / 2, _clip), 1.0)
+            for x_px in (-0.5, self.width - 0.5)
+        )
+        a, b = ([part / math.hypot(*ray) for part in ray] for ray in (left, right))
+        return math.degrees(2 * math.asin(min(math.dist(a, b) / 2, 1.0)))
 
     @property
     def corner_rad(self) -> float:
@@ -91,19 +96,19 @@ class Camera:
 
     def to_ideal_plane(self, xy_px: Floats) -> tuple[Floats, Floats]:
         """Pixels with the distortion undone, at unit distance; y still follows the rows."""
-        seen_x: Floats = (xy_px[..., 0] - self.cx) / self.fx
-        seen_y: Floats = (xy_px[..., 1] - self.cy) / self.fy
-        x: Floats = seen_x
-        y: Floats = seen_y
+        return self._undistorted(xy_px[..., 0], xy_px[..., 1], np.clip)
+
+    def _undistorted(self, x_px: Any, y_px: Any, clip: Callable[..., Any]) -> tuple[Any, Any]:
+        x, y = seen_x, seen_y = (x_px - self.cx) / self.fx, (y_px - self.cy) / self.fy
         if self.k1 or self.k2 or self.k3 or self.p1 or self.p2:
             for _ in range(UNDISTORT_STEPS):
                 at_x, at_y = self.distort(x, y)
                 xx, xy, yy = self.distortion_slopes(x, y)
                 # The floor keeps a step finite where the polynomial folds back.
-                det = np.maximum(xx * yy - xy * xy, 0.05)
+                det = clip(xx * yy - xy * xy, 0.05, math.inf)
                 off_x, off_y = seen_x - at_x, seen_y - at_y
-                x = np.clip(x + (yy * off_x - xy * off_y) / det, -100, 100)
-                y = np.clip(y + (xx * off_y - xy * off_x) / det, -100, 100)
+                x = clip(x + (yy * off_x - xy * off_y) / det, -100, 100)
+                y = clip(y + (xx * off_y - xy * off_x) / det, -100, 100)
         return x, y
 
     def unproject(self, xy_px: Floats) -> Floats:
@@ -148,6 +153,10 @@ class Optics:
         if self.focal_px is not None:
             return math.degrees(2 * math.atan(width / 2 / self.focal_px))
         return self.fov_deg
+
+
+def _clip(value: float, least: float, most: float) -> float:
+    return min(max(value, least), most)
 
 
 def focal_length_px(width: int, fov_deg: float) -> float:

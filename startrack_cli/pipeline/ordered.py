@@ -6,6 +6,7 @@ from queue import SimpleQueue
 from typing import Generic, TypeVar
 
 AHEAD_PER_JOB = 4  # items in hand, so that one slow frame does not idle the other threads
+SPARE_THREADS = 1  # takes up the core of a thread that waits for the interpreter's lock
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -22,7 +23,7 @@ def ordered_map(
     if jobs == 1:
         yield from map(function, items)
         return
-    pool = _Pool(function, items, jobs)
+    pool = _Pool(function, items, jobs + SPARE_THREADS)
     try:
         while (slot := pool.slots.get()) is not None:
             outcome = slot.get()
