@@ -100,7 +100,7 @@ PRESETS = {
     ),
     "starnav-fields": Experiment(
         "StarNav III (2002), figure 11: one, two and three fields of the same total area",
-        Conditions(max_mag=6.5, noise_px=0.05),
+        Conditions(max_mag=7.0, noise_px=0.05),
         ("pyramid",),
         situations={
             name: _sharing_one_field(n) for n, name in enumerate(("one", "two", "three"), 1)
