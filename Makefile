@@ -23,7 +23,7 @@ INSTALL_INPUTS := pyproject.toml setup.py $(wildcard $(FLIGHT)/*.c $(FLIGHT)/src
 STARS_OPTIONS := $(strip $(CATALOG) --fov $(FOV) $(MAX_MAG:%=--max-mag %) $(EPOCH:%=--epoch %))
 KVECTOR_OPTIONS := $(MAX_SEPARATION:%=--max-separation %)
 
-.PHONY: demo help install db triplets smoke test sanitize lint check-installs bench papers catalog examples clean FORCE
+.PHONY: demo help install db triplets smoke test sanitize lint check-installs bench measure papers catalog examples clean FORCE
 .DELETE_ON_ERROR:
 
 demo: db ## install, build the databases and solve the sample bitmaps
@@ -64,6 +64,9 @@ check-installs: $(INSTALLED_DEV) ## try each way to install, and run the docs' e
 
 bench: $(INSTALLED_DEV) ## time startrack beside other trackers
 	$(BIN)/python benchmarks/peers.py
+
+measure: $(INSTALLED_DEV) ## print the other figures of docs/ (minutes; needs the real frames)
+	for name in default_database stages throughput accuracy; do $(BIN)/python benchmarks/$$name.py; done
 
 papers: $(INSTALLED_DEV) ## regenerate docs/papers.md: published figures beside ours (minutes)
 	$(BIN)/python benchmarks/papers.py docs/papers.md

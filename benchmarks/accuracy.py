@@ -84,10 +84,19 @@ def steady(folder):
             (rate, _), squares, *_ = np.polyfit(time_s - time_s[0], arcsec, 1, full=True)
             sigma = rms([one["attitude"]["sigma_arcsec"] for one in found])
             scatter = np.sqrt(squares / (len(found) - 2))
+            # Times in whole seconds err about the pole alone, so take the turn itself as the clock.
+            own = np.polyfit(arcsec @ rate, arcsec, 1, full=True)[1] / (len(found) - 2)
             tracked = sum(one["mode"] == "tracking" for one in found)
-            figures = f"{np.linalg.norm(rate):.2f}", listed(sigma, ".1f"), listed(scatter, ".1f")
+            figures = (
+                f"{np.linalg.norm(rate):.2f}",
+                listed(sigma, ".1f"),
+                listed(scatter, ".1f"),
+                listed(np.sqrt(own), ".1f"),
+            )
             rows.append((told, f"{tracked} of {len(found)}", *figures))
-    return table(("Told", "Tracked", "Rate, arcsec/s", "Stated sigma", "Scatter"), rows)
+    return table(
+        ("Told", "Tracked", "Rate, arcsec/s", "Stated sigma", "Scatter", "Apart from timing"), rows
+    )
 
 
 if __name__ == "__main__":

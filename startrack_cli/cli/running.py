@@ -96,7 +96,7 @@ def run(command: str, values: Values, feed: Feed, make_chain: Callable[[], Chain
         for text in writer.ending():
             write(text)
     failed = tally.total() - tally[Status.OK]
-    if not quiet and (failed or (sys.stderr.isatty() and tally.total() != 1)):
+    if not quiet and (failed or not tally or (sys.stderr.isatty() and tally.total() != 1)):
         say(_summary(command, tally))
     if (failed or writer.left_out) and not values["allow_unsolved"]:
         sys.exit(1)

@@ -92,7 +92,7 @@ def _few_stars(detection: Detection, problem: Problem) -> Failure | None:
         return None
     seen = _counted(count, "spot")
     if starlike < count:
-        seen = f"{starlike} of {seen} look like stars (the rest like noise, hot pixels or clutter)"
+        seen = f"{starlike} of {seen} (the rest look like noise, hot pixels or clutter)"
     cure = "expose longer or raise the gain"
     if starlike >= 3:
         cure += ", or give " + ("--prior or a higher --max-false-match", "--camera")[needed - 4]
