@@ -70,8 +70,20 @@ def calibrated(frames):
     return table(("Camera", "Frames", "Stars", "Before, px", "After, px"), rows)
 
 
+def halves_over_sigma(records, path):
+    """Two halves of a frame's stars share the mount's motion, so they differ by noise alone."""
+    turns, sigmas = [], []
+    for first in (0, 1):
+        halves = ({**one, "matches": one["matches"][first::2]} for one in records)
+        path.write_text("".join(json.dumps(half) + "\n" for half in halves))
+        found = [json.loads(line)["attitude"] for line in startrack("attitude", path).splitlines()]
+        turns.append(Rotation.from_quat([one["quaternion_xyzw"] for one in found]))
+        sigmas.append([one["sigma_arcsec"] for one in found])
+    return rms((turns[0].inv() * turns[1]).as_rotvec() * ARCSEC_PER_RAD / np.hypot(*sigmas))
+
+
 def steady(folder):
-    """A camera on a tripod turns steadily, so its scatter about that turn is its error."""
+    """A fixed camera turns steadily, so its scatter about that turn bounds its error."""
     rows = []
     with tempfile.TemporaryDirectory() as scratch:
         startrack("calibrate", folder, *STARNAV_TIME, "-o", camera := Path(scratch, "camera.toml"))
@@ -84,18 +96,16 @@ def steady(folder):
             (rate, _), squares, *_ = np.polyfit(time_s - time_s[0], arcsec, 1, full=True)
             sigma = rms([one["attitude"]["sigma_arcsec"] for one in found])
             scatter = np.sqrt(squares / (len(found) - 2))
-            # Times in whole seconds err about the pole alone, so take the turn itself as the clock.
-            own = np.polyfit(arcsec @ rate, arcsec, 1, full=True)[1] / (len(found) - 2)
             tracked = sum(one["mode"] == "tracking" for one in found)
             figures = (
                 f"{np.linalg.norm(rate):.2f}",
                 listed(sigma, ".1f"),
                 listed(scatter, ".1f"),
-                listed(np.sqrt(own), ".1f"),
+                listed(halves_over_sigma(found, Path(scratch, "half.jsonl"))),
             )
             rows.append((told, f"{tracked} of {len(found)}", *figures))
     return table(
-        ("Told", "Tracked", "Rate, arcsec/s", "Stated sigma", "Scatter", "Apart from timing"), rows
+        ("Told", "Tracked", "Rate, arcsec/s", "Stated sigma", "Scatter", "Halves over sigma"), rows
     )
 
 
