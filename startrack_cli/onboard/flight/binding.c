@@ -153,10 +153,10 @@ static PyObject *database(PyObject *Py_UNUSED(module), PyObject *args)
         return PyErr_NoMemory();
     st_database *db = &held->database;
     Py_buffer *v = held->views;
-    if (!PyArg_ParseTuple(args, "y*y*y*y*y*y*y*y*y*y*y*idddii", v, v + 1, v + 2, v + 3, v + 4, v + 5,
-                          v + 6, v + 7, v + 8, v + 9, v + 10, &db->bytes_per_row, &db->sky_area_sr,
-                          &db->pairs.intercept, &db->pairs.slope, &db->triangles.shape_cells,
-                          &db->triangles.first_size_bin)) {
+    if (!PyArg_ParseTuple(args, "y*y*y*y*y*y*y*y*y*y*y*idddii", v, v + 1, v + 2, v + 3, v + 4,
+                          v + 5, v + 6, v + 7, v + 8, v + 9, v + 10, &db->bytes_per_row,
+                          &db->sky_area_sr, &db->pairs.intercept, &db->pairs.slope,
+                          &db->triangles.shape_cells, &db->triangles.first_size_bin)) {
         PyMem_Free(held);
         return NULL;
     }
@@ -243,7 +243,8 @@ static PyObject *identify(PyObject *Py_UNUSED(module), PyObject *args)
         p.context = &limit;
         limit.at_s += now_s();
         Py_BEGIN_ALLOW_THREADS
-        status = st_identify(&p, (st_method)method, r->spots, (int32_t)count, &match, &r->workspace);
+        status = st_identify(&p, (st_method)method, r->spots, (int32_t)count, &match,
+                             &r->workspace);
         Py_END_ALLOW_THREADS
         give_back(r);
         result = status == ST_SOLVED || status == ST_WRONG_CAMERA
@@ -293,7 +294,8 @@ static PyObject *fit(PyObject *Py_UNUSED(module), PyObject *args)
         const double *xy = v[XY].buf, *icrs = v[ICRS].buf, *variance = v[VARIANCE].buf;
         st_status status;
         for (size_t n = 0; n < count; n++, xy += 2, icrs += 3) {
-            const st_sighting one = {xy[0], xy[1], {icrs[0], icrs[1], icrs[2]}, variance[n], 0, 0, {0}};
+            const st_sighting one = {xy[0], xy[1], {icrs[0], icrs[1], icrs[2]}, variance[n],
+                                     0,     0,     {0}};
             seen[n] = one;
         }
         Py_BEGIN_ALLOW_THREADS

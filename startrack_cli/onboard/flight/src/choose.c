@@ -174,7 +174,8 @@ void st_choose(st_chooser *chooser, int32_t limit, st_spot_list *rejected)
             chooser->kept[chooser->kept_count++] = best;
         } else {
             const int32_t why = best.isolation < CROWDED_ISOLATION ? ST_BUSY : ST_FAINT;
-            const st_spot spot = {best.x - 0.5, best.y - 0.5, best.contrast, 0, 0, best.flags | why};
+            const int32_t flags = best.flags | why;
+            const st_spot spot = {best.x - 0.5, best.y - 0.5, best.contrast, 0, 0, flags};
             rejected->spots[rejected->count++] = spot;
         }
     }

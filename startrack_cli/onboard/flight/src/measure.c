@@ -80,8 +80,9 @@ ST_INLINE void take_off_sky(int32_t sums[PATCH][PATCH], patch *out)
         sides[2] += sums[0][n];
         sides[3] += sums[PATCH - 1][n];
     }
-    const double level = ((double)st_imax(st_imin(sides[0], sides[1]), st_imin(sides[2], sides[3])) +
-                          st_imin(st_imax(sides[0], sides[1]), st_imax(sides[2], sides[3]))) / 2;
+    const double level =
+        ((double)st_imax(st_imin(sides[0], sides[1]), st_imin(sides[2], sides[3])) +
+         st_imin(st_imax(sides[0], sides[1]), st_imax(sides[2], sides[3]))) / 2;
     for (int32_t axis = 0; axis < 2; axis++) {
         const double before = level - sides[2 * axis], after = sides[2 * axis + 1] - level;
         ramp[axis] = (float)(st_clip(before, st_min(after, 0), st_max(after, 0)) / PATCH);
@@ -128,7 +129,8 @@ ST_INLINE double dot_product(const float a[PATCH], const float b[PATCH])
 {
     float part[4];
     for (int32_t n = 0; n < 4; n++)
-        part[n] = (a[n] * b[n] + a[n + 8] * b[n + 8]) + (a[n + 4] * b[n + 4] + a[n + 12] * b[n + 12]);
+        part[n] = (a[n] * b[n] + a[n + 8] * b[n + 8]) +
+                  (a[n + 4] * b[n + 4] + a[n + 12] * b[n + 12]);
     return (part[0] + part[2]) + (part[1] + part[3]);
 }
 

@@ -34,10 +34,10 @@ static int try_pair(st_search *s, int32_t i, int32_t j, double tolerance_rad)
         return 0;
     for (int32_t a = 0; a < room->counts[i]; a++)
         for (int32_t b = 0; b < room->counts[j]; b++) {
-            const st_guess guess = {
-                2, {i, j, j}, {room->stars[i][a], room->stars[j][b], 0}, 1, s->camera.mirrored == 1};
-            const double known = sqrt(
-                st_apart2(st_star(s->database, guess.star[0]), st_star(s->database, guess.star[1])));
+            const uint32_t first = room->stars[i][a], second = room->stars[j][b];
+            const st_guess guess = {2, {i, j, j}, {first, second, 0}, 1, s->camera.mirrored == 1};
+            const double known =
+                sqrt(st_apart2(st_star(s->database, first), st_star(s->database, second)));
             if (fabs(known - side) <= tolerance_rad && st_probe(s, &guess, PATIENCE))
                 return 1;
         }

@@ -51,7 +51,8 @@ int st_probe(st_search *s, const st_guess *guess, st_patience patience)
         const st_point p = s->plane[spot];
         const st_vector direction =
             st_carry(&seen, &known, st_bearing(p, guess->zoom, guess->mirrored));
-        const double reach = tolerance_rad * (1 + lever * st_length(p.x - middle.x, p.y - middle.y));
+        const double reach =
+            tolerance_rad * (1 + lever * st_length(p.x - middle.x, p.y - middle.y));
         double distance2;
         const uint32_t star = st_nearest(db, tier, direction, reach, &distance2);
         if (star == ST_NO_STAR || has_star(guess, star))

@@ -77,9 +77,11 @@ static int try_triangle(st_search *s, const query *q, size_t row, st_patience pa
     if (!st_lens_is_fixed(s->problem)) {
         const double per_known2 =
             1 / st_apart2(st_star(s->database, guess.star[0]), st_star(s->database, guess.star[1]));
-        for (int32_t n = 0; n < 2; n++)
-            guess.zoom *= sqrt(per_known2 * st_apart2(st_bearing(s->plane[guess.spot[0]], guess.zoom, 0),
-                                                      st_bearing(s->plane[guess.spot[1]], guess.zoom, 0)));
+        for (int32_t n = 0; n < 2; n++) {
+            const st_vector first = st_bearing(s->plane[guess.spot[0]], guess.zoom, 0);
+            const st_vector second = st_bearing(s->plane[guess.spot[1]], guess.zoom, 0);
+            guess.zoom *= sqrt(per_known2 * st_apart2(first, second));
+        }
     }
     return st_probe(s, &guess, patience);
 }
@@ -98,7 +100,7 @@ static int try_similar(st_search *s, const query *q, st_patience patience)
     for (int32_t bin = st_imax(q->size_low / SIZE_STEPS_PER_BIN - table->first_size_bin, 0);
          bin <= last_bin && bin < bins; bin++)
         for (int32_t line = low; line <= high; line++) {
-            const uint32_t *k = table->k + ((size_t)bin * (size_t)cells + (size_t)line) * (size_t)cells;
+            const uint32_t *k = table->k + (size_t)(bin * cells + line) * (size_t)cells;
             const size_t stop = k[right + 1] <= table->count ? k[right + 1] : 0;
             for (size_t row = k[left]; row < stop; row++) {
                 const uint16_t *shape = table->shapes + 3 * row;
