@@ -18,6 +18,7 @@ OPTICS = {
     "defocused": {"defocus_radius_px": 6, "mag6_e": 20_000},
     "smeared 20 px": {"rate_deg_per_s": (2.8, 2.8, 0), "mag6_e": 10_000},
     "sharp": {"psf_sigma_px": 0.5},
+    "undersampled": {"psf_sigma_px": 0.25},
     "barrel": {"camera": BARREL},
     "8 bits": {"bit_depth": 8, "gain_e_per_count": 8},
     "scattered brightness": {"mag_scatter": 0.7, "false_stars": 3, "false_mag_range": (0, 2)},

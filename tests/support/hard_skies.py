@@ -86,6 +86,21 @@ def hot_pixels(pixels, rng, count=500):
     return _stored(pixels + added.reshape(pixels.shape), pixels)
 
 
+def particle_storm(pixels, rng, count=70):
+    """Tracks one pixel wide and brighter than most stars, as in the South Atlantic Anomaly."""
+    added, last = np.zeros(pixels.shape), np.array(pixels.shape) - 1
+    for angle_rad in rng.uniform(0, np.pi, count):
+        steps = np.arange(rng.integers(2, 10))[:, None] * [np.sin(angle_rad), np.cos(angle_rad)]
+        rows, columns = (rng.uniform(0, last) + steps).clip(0, last).astype(int).T
+        added[rows, columns] = rng.uniform(0.3, 1) * _full(pixels)
+    return _stored(pixels + added, pixels)
+
+
+def worn_sensor(pixels, rng):
+    """So many hot pixels that they lie in twos and threes at the size of a large star."""
+    return hot_pixels(pixels, rng, pixels.size // 150)
+
+
 def banding(pixels, rng):
     """An offset for each row, four times the noise, and a weaker one for each column."""
     height, width = pixels.shape
@@ -106,7 +121,7 @@ HARD_SKIES = {
     spoil.__name__: spoil
     for spoil in (
         *(tree, roof, limb, moon, planet, cloud),
-        *(saturated_half, hot_pixels, banding, bayer_mosaic),
+        *(saturated_half, hot_pixels, worn_sensor, particle_storm, banding, bayer_mosaic),
     )
 }
 

@@ -25,6 +25,9 @@ BUSY_RATIO = 2.0  # a ring this much rougher than the noise is not sky...
 CLEAN_CONTRAST = 12.0  # ...unless the peak is this far above it, as a bright star is over its wings
 SHARP_NEIGHBOUR_SHARE = 0.3  # of a peak pixel, in its four neighbours; stars of 0.4 px give 0.5
 SHARP_PEAK_SHARE = 0.6  # of a spot's contrast
+HIT_PEAK_SHARE = 0.08  # the same, where a window holds several hits or a particle's track...
+HIT_SIGMAS = 12.0  # ...if the pixel is so high that noise cannot have hidden its neighbours
+TRACK_PEAK_SHARE = 0.42  # a small star may be as thin as a track, but lies in two pixels
 SHARP_SCORE = 20.0  # hot pixels keep their order, within one of the threshold
 
 
@@ -65,7 +68,10 @@ def find_candidates(pixels: Pixels, bin_px: int) -> Candidates:
     busy = (roughness > BUSY_RATIO * noise) & (score < CLEAN_CONTRAST)
     kept = contrast >= THRESHOLD_SIGMA * noise
     row, column, score = row[kept], column[kept], score[kept]
-    sharp = _too_sharp(pixels, row, column, bin_px, centre[kept], ring[kept].mean(axis=1))
+    noise_counts, ring_mean = noise[kept] / (2 * bin_px), ring[kept].mean(axis=1)
+    y, x = _brightest(pixels, row, column, bin_px)
+    sky = ring_mean / (4 * bin_px**2)
+    sharp = _too_sharp(pixels, y, x, sky, centre[kept] - ring_mean, noise_counts)
     sharp &= score >= THRESHOLD_SIGMA
     return Candidates(
         (column + 1) * bin_px - 0.5,
@@ -73,7 +79,7 @@ def find_candidates(pixels: Pixels, bin_px: int) -> Candidates:
         np.full(len(row), bin_px),
         np.where(sharp, THRESHOLD_SIGMA + score / (score + SHARP_SCORE), score),
         contrast[kept],
-        noise[kept] / (2 * bin_px),
+        noise_counts,
         sharp * int(SpotFlag.SHARP) | busy[kept] * int(SpotFlag.BUSY),
     )
 
@@ -125,20 +131,23 @@ def _roughness(ring: Ints) -> Floats:
     return roughness
 
 
-def _too_sharp(
-    pixels: Pixels, row: Ints, column: Ints, bin_px: int, centre: Ints, ring_mean: Floats
-) -> Bools:
-    """Whether one pixel holds a window's light and its neighbours none: no lens does that."""
+def _brightest(pixels: Pixels, row: Ints, column: Ints, bin_px: int) -> tuple[Ints, Ints]:
     down, right = np.divmod(np.arange(4 * bin_px**2), 2 * bin_px)
     brightest = pixels[row[:, None] * bin_px + down, column[:, None] * bin_px + right].argmax(1)
-    y, x = row * bin_px + down[brightest], column * bin_px + right[brightest]
+    return row * bin_px + down[brightest], column * bin_px + right[brightest]
+
+
+def _too_sharp(
+    pixels: Pixels, y: Ints, x: Ints, sky: Floats, whole: Floats, noise_counts: Floats
+) -> Bools:
+    """Whether a window's light is in lone pixels, or a line one pixel wide: no lens does that."""
     height, width = pixels.shape
-    sky = ring_mean / (4 * bin_px**2)
-    around = -4 * sky + pixels[np.abs(y - 1), x] + pixels[y, np.abs(x - 1)]
-    around += pixels[np.where(y + 1 < height, y + 1, y - 1), x]
-    around += pixels[y, np.where(x + 1 < width, x + 1, x - 1)]
     peak = pixels[y, x] - sky
-    sharp: Bools = (around < SHARP_NEIGHBOUR_SHARE * peak) & (
-        peak > SHARP_PEAK_SHARE * (centre - ring_mean)
-    )
+    in_row = pixels[y, np.abs(x - 1)] - 2 * sky + pixels[y, width - 1 - np.abs(width - 2 - x)]
+    in_column = pixels[np.abs(y - 1), x] - 2 * sky + pixels[height - 1 - np.abs(height - 2 - y), x]
+    dark = SHARP_NEIGHBOUR_SHARE * peak
+    alone = in_row + in_column < dark
+    track = (2 * np.minimum(in_row, in_column) < dark) & (peak < TRACK_PEAK_SHARE * whole)
+    hit = peak > np.maximum(HIT_PEAK_SHARE * whole, HIT_SIGMAS * noise_counts)
+    sharp: Bools = alone & (peak > SHARP_PEAK_SHARE * whole) | (alone | track) & hit
     return sharp

@@ -12,6 +12,9 @@
 #define CLEAN_CONTRAST 12.0
 #define SHARP_NEIGHBOUR_SHARE 0.3
 #define SHARP_PEAK_SHARE 0.6
+#define HIT_PEAK_SHARE 0.08
+#define HIT_SIGMAS 12.0
+#define TRACK_PEAK_SHARE 0.42
 #define SHARP_SCORE 20.0
 #define MAX_WINDOW_PX 4096
 #define MAX_CURVATURE 0x7FFFFFF /* so that a tile's row of them adds up in 32 bits */
@@ -140,19 +143,20 @@ ST_INLINE int32_t brightest(const st_image *image, const st_candidate *peak, int
                             int32_t *x, int32_t *y)
 {
     const int32_t side = 2 * bin_px, last = side * side - 1;
+    const int32_t left = peak->x - bin_px, top = peak->y - bin_px;
     int32_t best = 0;
     for (int32_t row = 0; row < side; row++)
         for (int32_t column = 0; column < side; column++) {
-            const int32_t value = st_pixel(image, peak->x - bin_px + column, peak->y - bin_px + row);
+            const int32_t value = st_pixel(image, left + column, top + row);
             best = st_imax(best, value * MAX_WINDOW_PX + last - row * side - column);
         }
     const int32_t place = last - best % MAX_WINDOW_PX;
-    *x = peak->x - bin_px + place % side;
-    *y = peak->y - bin_px + place / side;
+    *x = left + place % side;
+    *y = top + place / side;
     return best / MAX_WINDOW_PX;
 }
 
-/* Whether one pixel holds a window's light and its neighbours none: no lens does that. */
+/* Whether a window's light is in lone pixels, or a line one pixel wide: no lens does that. */
 ST_INLINE int too_sharp(const st_image *image, const st_candidate *peak, double centre,
                         double ring_mean)
 {
@@ -161,11 +165,16 @@ ST_INLINE int too_sharp(const st_image *image, const st_candidate *peak, double 
     const int32_t top = bin_px == 2 ? brightest(image, peak, 2, &x, &y)
                                     : brightest(image, peak, bin_px, &x, &y);
     const double sky = ring_mean / (4 * bin_px * bin_px), light = top - sky;
-    int32_t around = st_pixel(image, x, y ? y - 1 : 1) + st_pixel(image, x ? x - 1 : 1, y) +
-                     st_pixel(image, x, y + 1 < image->height ? y + 1 : y - 1) +
-                     st_pixel(image, x + 1 < image->width ? x + 1 : x - 1, y);
-    return around - 4 * sky < SHARP_NEIGHBOUR_SHARE * light &&
-           light > SHARP_PEAK_SHARE * (centre - ring_mean);
+    const int32_t in_row = st_pixel(image, x ? x - 1 : 1, y) +
+                           st_pixel(image, x + 1 < image->width ? x + 1 : x - 1, y);
+    const int32_t in_column = st_pixel(image, x, y ? y - 1 : 1) +
+                              st_pixel(image, x, y + 1 < image->height ? y + 1 : y - 1);
+    const double dark = SHARP_NEIGHBOUR_SHARE * light + 4 * sky, whole = centre - ring_mean;
+    const int alone = in_row + in_column < dark, thin = 2 * st_imin(in_row, in_column) < dark;
+    if (alone && light > SHARP_PEAK_SHARE * whole)
+        return 1;
+    return (alone || (thin && light < TRACK_PEAK_SHARE * whole)) &&
+           light > st_max(HIT_PEAK_SHARE * whole, HIT_SIGMAS * peak->noise_counts);
 }
 
 ST_INLINE void judge_peak(const strip *s, window_rows rows, int32_t x, int32_t row, double noise)
