@@ -5,7 +5,7 @@
 #define SHAPE_DRIFT 0.009
 #define MAX_ZOOMS 256
 #define MIN_SIDE_TOLERANCES 25
-#define WORK_LIMIT 330000
+#define WORK_LIMIT 280000
 #define FIXED_CAMERA_WORK_LIMIT 20000
 
 /* As in core/shape.py */
