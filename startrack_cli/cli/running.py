@@ -81,7 +81,8 @@ def run(command: str, values: Values, feed: Feed, make_chain: Callable[[], Chain
         sources = with_stems(feed.sources) if chain.savers else feed.sources
         if (stop := feed.stop) is not None:
             stack.enter_context(on_signals(stop.set, signal.SIGINT, signal.SIGTERM))
-        jobs = stack.enter_context(closing(run_batch(sources, chain, values["jobs"] or _cores())))
+        batch = run_batch(sources, chain, values["jobs"] or _cores(), feed.many_images)
+        jobs = stack.enter_context(closing(batch))
         # Down a pipe, the last stage has the terminal.
         quiet = command in ("centroid", "identify") and output is None and _stdout_is_pipe()
         show = None

@@ -19,6 +19,7 @@ from startrack_cli.core.errors import StartrackError
 from startrack_cli.formats.atomic import refuse_overwrite
 from startrack_cli.formats.images import (
     MAX_PIXELS,
+    PictureFile,
     check_time_format,
     looks_like_image,
     read_pictures,
@@ -56,6 +57,7 @@ class Feed:
     files: Sequence[str] = ()  # the inputs that are known before the run
     names: Sequence[str] = ()  # the frames' own, if all are known before the run
     stop: threading.Event | None = None  # ends a feed that has no end of its own
+    many_images: bool = False  # enough work a source to be worth sending to another process
 
 
 def image_feed(values: Mapping[str, Any]) -> Feed:
@@ -76,9 +78,11 @@ def image_feed(values: Mapping[str, Any]) -> Feed:
                 yield from _piped(values["recursive"], time_format, values["output"])
             else:
                 share = None if piped else done / len(paths)
-                yield Source(path, read_pictures(path, time_format), share)
+                yield Source(path, PictureFile(path, time_format), share)
 
-    return Feed(sources(), _on_disk(paths), () if piped else paths)
+    return Feed(
+        sources(), _on_disk(paths), () if piped else paths, many_images=piped or len(paths) > 1
+    )
 
 
 def record_feed(
@@ -169,7 +173,7 @@ def _piped(recursive: bool, time_format: str | None, output: Path | None) -> Ite
             say(str(error))
             continue
         refuse_overwrite(output, paths)
-        yield from (Source(path, read_pictures(path, time_format)) for path in paths)
+        yield from (Source(path, PictureFile(path, time_format)) for path in paths)
 
 
 def _watched(

@@ -1,15 +1,16 @@
 """Many frames through the stages: in their order, each as soon as it is ready."""
 
 import itertools
+import os
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from contextlib import closing
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from typing import Protocol
 
 from startrack_cli.core.errors import UnreadableFrameError
 from startrack_cli.core.frame import Cause, Frame, Status
-from startrack_cli.formats.images import Picture
-from startrack_cli.pipeline.ordered import ordered_map
+from startrack_cli.formats.images import Picture, PictureFile
+from startrack_cli.pipeline.ordered import SPARE_THREADS, ordered_map
 
 
 class Stage(Protocol):
@@ -50,8 +51,13 @@ class Chain:
     gather: Callable[[Iterable[Source]], Iterable[Source]] | None = None  # joins frames with spots
 
 
-def run_batch(sources: Iterable[Source], chain: Chain, jobs: int = 1) -> Generator[Job, None, None]:
-    """Everything up to the first stage that needs order runs on `jobs` threads."""
+def run_batch(
+    sources: Iterable[Source], chain: Chain, jobs: int = 1, fork: bool = False
+) -> Generator[Job, None, None]:
+    """Everything up to the first stage that needs order runs on `jobs` threads.
+
+    With `fork`, they hand files of one picture to processes, which Python's lock does not slow.
+    """
     if chain.gather is not None:
         found = run_batch(sources, Chain(chain.centroid), jobs)
         sources = chain.gather(replace(job.source, content=job.frame) for job in found)
@@ -72,16 +78,27 @@ def run_batch(sources: Iterable[Source], chain: Chain, jobs: int = 1) -> Generat
             job.frame = chain.centroid(job.picture)
         return advance(job, free, save=not bound)
 
-    def open_source(source: Source) -> Generator[Job, None, None]:
-        found = _jobs_of(source)
-        first = next(found)
-        if first.picture is not None and first.picture.page is not None:
-            return ordered_map(begin, itertools.chain([first], found), jobs)
-        found.close()
-        return (job for job in [begin(first)])
+    def begin_if_alone(source: Source) -> Job | None:
+        with closing(_jobs_of(source)) as found:
+            first = next(found)
+        return None if _has_pages(first) else begin(first)
 
-    with closing(ordered_map(open_source, sources, jobs)) as opened:
-        for pages in opened:
+    def open_source(source: Source) -> Generator[Job, None, None]:
+        if not (forks and _is_on_disk(source) and (done := forks(source))):
+            found = _jobs_of(source)
+            if _has_pages(first := next(found)):
+                return ordered_map(begin, itertools.chain([first], found), jobs)
+            found.close()
+            done = begin(first)
+        return (job for job in [done])
+
+    with ExitStack() as stack:
+        forks = None
+        if fork and jobs > 1 and chain.gather is None:
+            from startrack_cli.pipeline.forks import Forks
+
+            forks = stack.enter_context(closing(Forks(begin_if_alone, jobs + SPARE_THREADS)))
+        for pages in stack.enter_context(closing(ordered_map(open_source, sources, jobs))):
             with closing(pages):
                 for job in pages:
                     if bound:
@@ -89,6 +106,15 @@ def run_batch(sources: Iterable[Source], chain: Chain, jobs: int = 1) -> Generat
                     if chain.last is not None:
                         job.frame = chain.last(job.frame)
                     yield job
+
+
+def _has_pages(first: Job) -> bool:
+    return first.picture is not None and first.picture.page is not None
+
+
+def _is_on_disk(source: Source) -> bool:
+    """Unlike a named pipe, it can be opened again if it turns out to have pages."""
+    return isinstance(source.content, PictureFile) and os.path.isfile(source.content.path)
 
 
 def _jobs_of(source: Source) -> Generator[Job, None, None]:

@@ -6,7 +6,7 @@ from queue import SimpleQueue
 from typing import Generic, TypeVar
 
 AHEAD_PER_JOB = 4  # items in hand, so that one slow frame does not idle the other threads
-SPARE_THREADS = 1  # takes up the core of a thread that waits for the interpreter's lock
+SPARE_THREADS = 1  # takes up the core of a thread that waits its turn
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

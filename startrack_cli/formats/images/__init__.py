@@ -1,13 +1,19 @@
 """Image files in, grey arrays out, and the reverse."""
 
 from startrack_cli.formats.images.grey import MAX_PIXELS, to_grey
-from startrack_cli.formats.images.reading import Picture, looks_like_image, read_pictures
+from startrack_cli.formats.images.reading import (
+    Picture,
+    PictureFile,
+    looks_like_image,
+    read_pictures,
+)
 from startrack_cli.formats.images.times import check_time_format
 from startrack_cli.formats.images.writing import write_image
 
 __all__ = [
     "MAX_PIXELS",
     "Picture",
+    "PictureFile",
     "check_time_format",
     "looks_like_image",
     "read_pictures",

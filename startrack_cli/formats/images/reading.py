@@ -95,6 +95,17 @@ def read_pictures(
         raise UnreadableFrameError(f"{source}: {_explain(error, kind)}") from error
 
 
+@dataclass(frozen=True, slots=True)
+class PictureFile:
+    """`read_pictures` in a form that can be sent to another process, and read again."""
+
+    path: str
+    time_from_name: str | None = None
+
+    def __iter__(self) -> Iterator[Picture]:
+        return read_pictures(self.path, self.time_from_name)
+
+
 def _unpacked(file: BinaryIO) -> BinaryIO:
     if not file.seekable():  # a named pipe
         file = io.BytesIO(file.read())
