@@ -13,7 +13,7 @@ from startrack_cli.core.rotation import rotvec_to_matrix
 LENS_TERMS = ("focal", "k1", "k2", "aspect", "p1", "p2")
 TURN, WITH_FOCAL, WITH_K1, WITH_ALL = 3, 4, 5, 9
 # What to expect of an unknown lens: one sigma, as the share by which each term moves a corner.
-LENS_PRIOR_SHARE = np.array([np.inf, 0.03, 0.01, 0.01, 0.005, 0.005])
+LENS_PRIOR_SHARE = np.array([np.inf, 0.03, 0.01, 0.03, 0.005, 0.005])
 OFF_FRAME_PX = 1e6  # the residual of a star that the lens does not image
 
 

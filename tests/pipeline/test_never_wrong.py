@@ -90,6 +90,15 @@ def test_stars_in_one_corner_claim_no_accuracy_that_they_lack(backend):
     assert np.abs(claims).max(initial=0) < 4
 
 
+@pytest.mark.parametrize("aspect", [0.98, 1.036])
+def test_pixels_that_are_not_quite_square_do_not_turn_the_roll(aspect, backend):
+    camera, solve = Camera.pinhole(1024, 768, 20.0, aspect), solver()
+    for n in range(60 if backend == "c" else 8):
+        truth = scene(n, camera, max_mag=6.5, noise_px=0.1, max_spots=50)
+        frame = solve(truth.spots)
+        assert np.abs(error_arcsec(frame, truth) / frame.attitude.sigma_arcsec).max() < 5
+
+
 @pytest.mark.parametrize("zoom", [0.9, 0.97, 1.02, 1.1])
 def test_a_wrong_camera_file_gives_no_wrong_attitude(zoom):
     solve = solver(replace(BASE, fx=BASE.fx * zoom, fy=BASE.fy * zoom))

@@ -6,10 +6,15 @@ from dataclasses import replace
 
 from startrack_cli.onboard.identify.problem import Match, Outcome, Problem, Proposal, Verdict
 from startrack_cli.onboard.identify.verify import verify
+from startrack_cli.onboard.pose import WITH_ALL, WITH_K1
 
 LENS_DOUBT = 1.13  # how wrong a camera file's focal length may be
 MORE_STARS = 4  # a free lens must match this many more, and half as many again
 MOVED_TOLERANCES = 2.0  # a boresight that moves less than this was right enough
+PATCH_STARS = 6  # fewer cannot lead a lens with every term free
+WHOLE_STARS, WHOLE_SHARE = 24, 0.75  # a match with as many, and of the spots, is no mere patch
+PROMISING_RISK = 0.01
+FREED_RISK_RATIO = 0.01  # all the terms must lower the risk by this
 
 
 def conclude(problem: Problem, proposals: Iterable[Proposal]) -> Outcome:
@@ -19,7 +24,8 @@ def conclude(problem: Problem, proposals: Iterable[Proposal]) -> Outcome:
     try:
         for proposal in proposals:
             problem.check_time()
-            match = verify(problem, proposal)
+            if match := verify(problem, proposal):
+                match = _with_all_terms(problem, match)
             if match is None or not match.false_match_probability <= problem.max_false_match:
                 continue
             if better := _through_a_free_lens(problem, match):
@@ -36,6 +42,18 @@ def conclude(problem: Problem, proposals: Iterable[Proposal]) -> Outcome:
     if len(of_three) == 1 and verdict is Verdict.NO_MATCH:
         return Outcome(Verdict.SOLVED, *of_three.values())
     return Outcome(Verdict.AMBIGUOUS if len(of_three) > 1 else verdict)
+
+
+def _with_all_terms(problem: Problem, match: Match) -> Match:
+    """Through pixels that are not quite square, a strip of the frame matches at a wrong roll."""
+    count, risk = len(match.spot), match.false_match_probability
+    is_patch = PATCH_STARS <= count < max(WHOLE_STARS, WHOLE_SHARE * len(problem.xy_px))
+    if match.terms != WITH_K1 or not is_patch or not risk < PROMISING_RISK:
+        return match
+    freed = verify(problem, Proposal(match.spot, match.star, match.pose.camera), WITH_ALL)
+    if freed is None or len(freed.spot) < count:
+        return match
+    return freed if freed.false_match_probability < FREED_RISK_RATIO * risk else match
 
 
 def _through_a_free_lens(problem: Problem, held: Match) -> Match | None:

@@ -47,21 +47,21 @@ SPREAD_SIGMAS = 3.0
 MAX_POINTING_SHARE, MAX_ROLL_RAD = 0.01, math.radians(1)  # of the field; past these, it is wrong
 
 
-def verify(problem: Problem, proposal: Proposal) -> Match | None:
+def verify(problem: Problem, proposal: Proposal, least_terms: int = TURN) -> Match | None:
     try:
-        return _grow(problem, proposal)
+        return _grow(problem, proposal, least_terms)
     except np.linalg.LinAlgError:
         return None
 
 
-def _grow(problem: Problem, proposal: Proposal) -> Match | None:
+def _grow(problem: Problem, proposal: Proposal, least_terms: int) -> Match | None:
     vectors, fixed = problem.database.stars.vectors, problem.focal_range_px is None
     spot, star = proposal.spot, proposal.star
     seen = proposal.camera.unproject(problem.xy_px[spot])
     pose = Pose(align(seen, vectors[star]), proposal.camera)
     in_frame = _brightest_in_frame(problem, pose)
     field = np.union1d(in_frame, star)
-    terms = TURN if fixed else WITH_K1 if proposal.camera.k1 else WITH_FOCAL
+    terms = max(TURN if fixed else WITH_K1 if proposal.camera.k1 else WITH_FOCAL, least_terms)
     for _ in range(MAX_ROUNDS):
         pose, terms, noise_px, covariance = _refit(problem, pose, terms, spot, star)
         if not fixed and abs(pose.camera.k1) * corner_radius(pose.camera) ** 2 > MAX_BEND_SHARE:

@@ -56,7 +56,7 @@ double st_corner_radius(const st_camera *camera)
 double st_lens_prior_sigma(const st_camera *camera, int32_t term)
 {
     /* One sigma, as the share by which each term moves a corner. */
-    static const double SHARE[ST_WITH_ALL - ST_WITH_FOCAL] = {0.03, 0.01, 0.01, 0.005, 0.005};
+    static const double SHARE[ST_WITH_ALL - ST_WITH_FOCAL] = {0.03, 0.01, 0.03, 0.005, 0.005};
     static const int32_t POWER[ST_WITH_ALL - ST_WITH_FOCAL] = {2, 4, 0, 1, 1};
     const double radius = st_corner_radius(camera);
     double sigma = SHARE[term - ST_WITH_FOCAL];

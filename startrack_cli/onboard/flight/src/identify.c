@@ -6,6 +6,11 @@
 #define LENS_DOUBT 1.13
 #define MORE_STARS 4
 #define MOVED_TOLERANCES 2.0
+#define PATCH_STARS 6
+#define WHOLE_STARS 24
+#define WHOLE_SHARE 0.75
+#define PROMISING_RISK 0.01
+#define FREED_RISK_RATIO 0.01
 
 ST_FITS_WORKSPACE(st_search);
 
@@ -67,10 +72,24 @@ static int lens_is_wrong(st_search *s, const st_match *held)
     problem.shortest_focal_px = fx / LENS_DOUBT;
     problem.longest_focal_px = fx * LENS_DOUBT;
     s->rival = *held;
-    return st_verify(s, &problem, &s->rival) && freed->count >= needed &&
+    return st_verify(s, &problem, &s->rival, ST_TURN) && freed->count >= needed &&
            freed->false_match_probability < held->false_match_probability &&
            cosine_between(freed->pose.camera_to_icrs, held->pose.camera_to_icrs, 0) <
                cos(MOVED_TOLERANCES * s->tolerance_px / fx);
+}
+
+/* Through pixels that are not quite square, a strip of the frame matches at a wrong roll. */
+static void try_all_terms(st_search *s, st_match *match)
+{
+    st_match *freed = &s->rival;
+    if (match->terms != ST_WITH_K1 || match->count < PATCH_STARS ||
+        match->count >= st_max(WHOLE_STARS, WHOLE_SHARE * s->spot_count) ||
+        !(match->false_match_probability < PROMISING_RISK))
+        return;
+    *freed = *match;
+    if (st_verify(s, s->problem, freed, ST_WITH_ALL) && freed->count >= match->count &&
+        freed->false_match_probability < FREED_RISK_RATIO * match->false_match_probability)
+        *match = *freed;
 }
 
 static int finish(st_search *s, st_status verdict, const st_match *match)
@@ -85,8 +104,10 @@ int st_judge_trial(st_search *s)
     const st_match *trial = &s->trial;
     if (st_out_of_time(s))
         return 1;
-    if (!st_verify(s, s->problem, &s->trial) ||
-        !(trial->false_match_probability <= s->problem->max_false_match))
+    if (!st_verify(s, s->problem, &s->trial, ST_TURN))
+        return 0;
+    try_all_terms(s, &s->trial);
+    if (!(trial->false_match_probability <= s->problem->max_false_match))
         return 0;
     if (lens_is_wrong(s, trial))
         return finish(s, ST_WRONG_CAMERA, &s->rival);

@@ -149,7 +149,7 @@ int st_search_pyramid(st_search *s);
 int st_search_nearby(st_search *s);
 
 /* verify.c: grow a match from its camera and stars. Gives 0 if it falls apart. */
-int st_verify(st_search *s, const st_problem *problem, st_match *match);
+int st_verify(st_search *s, const st_problem *problem, st_match *match, int32_t least_terms);
 
 /* chance.c; s->field.seen must hold the match. */
 double st_false_match_probability(st_search *s, const st_problem *problem, const st_match *match);

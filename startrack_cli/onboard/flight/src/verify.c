@@ -242,7 +242,7 @@ ST_HOT static void find_blends(const st_search *s, st_match *match)
     }
 }
 
-int st_verify(st_search *s, const st_problem *problem, st_match *match)
+int st_verify(st_search *s, const st_problem *problem, st_match *match, int32_t least_terms)
 {
     const st_camera *camera = &match->pose.camera;
     const int fixed = st_lens_is_fixed(problem);
@@ -252,6 +252,7 @@ int st_verify(st_search *s, const st_problem *problem, st_match *match)
         return 0;
     find_field_stars(s, match);
     match->terms = fixed ? ST_TURN : camera->k1 != 0 ? ST_WITH_K1 : ST_WITH_FOCAL;
+    match->terms = st_imax(match->terms, least_terms);
     for (int32_t done = 0, changed = 1; changed && done < MAX_ROUNDS; done++) {
         if (!refit(s, match, &p) || !refit(s, match, &p))
             return 0;
