@@ -93,8 +93,16 @@ def corner_radius(camera: Camera) -> float:
     return math.hypot(camera.width / camera.fx, camera.height / camera.fy) / 2
 
 
+def bend_share(camera: Camera) -> float:
+    """By which k1 moves a corner."""
+    return abs(camera.k1) * corner_radius(camera) ** 2
+
+
 def lens_prior_sigmas(camera: Camera) -> Floats:
-    sigmas: Floats = LENS_PRIOR_SHARE / corner_radius(camera) ** np.array([0, 2, 4, 0, 1, 1])
+    """A lens that already bends much may bend more, and needs a k2 to match, as a fisheye does."""
+    bend = bend_share(camera)
+    shares = np.maximum(LENS_PRIOR_SHARE, [0, bend, 2 * bend**2, 0, 0, 0])
+    sigmas: Floats = shares / corner_radius(camera) ** np.array([0, 2, 4, 0, 1, 1])
     return sigmas
 
 

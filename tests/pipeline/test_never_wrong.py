@@ -99,6 +99,32 @@ def test_pixels_that_are_not_quite_square_do_not_turn_the_roll(aspect, backend):
         assert np.abs(error_arcsec(frame, truth) / frame.attitude.sigma_arcsec).max() < 5
 
 
+def through_a_fisheye(seed, fov_deg):
+    """Distance from the centre goes as the angle, which no lens of the model does."""
+    truth = scene(seed, Camera.pinhole(1024, 768, 130.0), max_mag=4.5, mag_scatter=0.3)
+    x, y, z = truth.camera.unproject(truth.spots.xy_px).T
+    radius_px = np.degrees(np.arccos(z)) * 1024 / fov_deg
+    xy_px = np.column_stack([x, y]) * (radius_px / np.hypot(x, y))[:, None] + [511.5, 383.5]
+    best = np.flatnonzero(BASE.contains(xy_px))[:50]
+    camera = Camera.pinhole(1024, 768, fov_deg)
+    return Spots(xy_px[best], truth.spots.flux[best]), replace(truth, camera=camera)
+
+
+def test_a_mild_fisheye_is_solved():
+    solve = solver(effort=0.4)
+    found = [(solve(spots), truth) for spots, truth in map(through_a_fisheye, range(30), [75] * 30)]
+    verdicts = [is_right(frame, truth) for frame, truth in found if frame.attitude]
+    assert len(verdicts) >= 27 and all(verdicts)
+
+
+@pytest.mark.parametrize("seed", [421, 458])
+def test_a_patch_of_a_strong_fisheye_does_not_pass_for_a_pinhole(seed):
+    """In these two skies, half of the spots fit a pinhole that is over a degree out."""
+    spots, truth = through_a_fisheye(seed, 95)
+    frame = solver(effort=0.15)(spots)
+    assert is_right(frame, truth) if frame.attitude else frame.cause is Cause.POORLY_SPREAD
+
+
 @pytest.mark.parametrize("zoom", [0.9, 0.97, 1.02, 1.1])
 def test_a_wrong_camera_file_gives_no_wrong_attitude(zoom):
     solve = solver(replace(BASE, fx=BASE.fx * zoom, fy=BASE.fy * zoom))

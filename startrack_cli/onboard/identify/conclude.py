@@ -5,14 +5,14 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from startrack_cli.onboard.identify.problem import Match, Outcome, Problem, Proposal, Verdict
-from startrack_cli.onboard.identify.verify import verify
+from startrack_cli.onboard.identify.verify import WHOLE_SHARE, verify
 from startrack_cli.onboard.pose import WITH_ALL, WITH_K1
 
 LENS_DOUBT = 1.13  # how wrong a camera file's focal length may be
 MORE_STARS = 4  # a free lens must match this many more, and half as many again
 MOVED_TOLERANCES = 2.0  # a boresight that moves less than this was right enough
 PATCH_STARS = 6  # fewer cannot lead a lens with every term free
-WHOLE_STARS, WHOLE_SHARE = 24, 0.75  # a match with as many, and of the spots, is no mere patch
+WHOLE_STARS = 24  # fewer may lie in a strip, even if they are most of the spots
 PROMISING_RISK = 0.01
 FREED_RISK_RATIO = 0.01  # all the terms must lower the risk by this
 

@@ -25,7 +25,7 @@ from startrack_cli.onboard.pose import corner_radius
 MAX_HALF_STEP = 0.12  # of the focal length's logarithm
 SHAPE_DRIFT = 0.009  # the half step, times the corner's sine squared, that bends a shape by little
 MIN_SIDE_TOLERANCES = 25  # a smaller triangle would match almost any
-WORK_LIMIT = 280_000  # look-ups and guesses: bounds a search so that its result repeats
+WORK_LIMIT = 300_000  # look-ups and guesses: bounds a search so that its result repeats
 FIXED_CAMERA_WORK_LIMIT = 20_000
 
 
@@ -43,6 +43,8 @@ SWEEPS = (
     Sweep(8, 0.08, QUICK),
     Sweep(8, 0.12, QUICK),
     Sweep(8, -0.04, QUICK),
+    Sweep(8, 0.17, QUICK),
+    Sweep(8, 0.23, QUICK),
     Sweep(40, 0.0, DOGGED),
 )
 

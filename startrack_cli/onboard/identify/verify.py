@@ -27,7 +27,7 @@ from startrack_cli.onboard.pose import (
     WITH_K1,
     NormalEquations,
     Pose,
-    corner_radius,
+    bend_share,
     predicted_variance_px2,
 )
 
@@ -44,6 +44,8 @@ GAIN_FOR_ALL = 30.0  # the fall in chi-square that earns four more unknowns
 MAX_BEND_SHARE = 0.35  # at the corner; past it the lens model folds over
 BLEND_SHARE = 0.004  # of the width: stars nearer than this pull each other's spots
 SPREAD_SIGMAS = 3.0
+WHOLE_SHARE = 0.75  # of the spots: a match with fewer may cover only a patch of the frame
+STRAINED_TOLERANCES = 0.5  # real centroids scatter less than this about a lens that fits
 MAX_POINTING_SHARE, MAX_ROLL_RAD = 0.01, math.radians(1)  # of the field; past these, it is wrong
 
 
@@ -64,7 +66,7 @@ def _grow(problem: Problem, proposal: Proposal, least_terms: int) -> Match | Non
     terms = max(TURN if fixed else WITH_K1 if proposal.camera.k1 else WITH_FOCAL, least_terms)
     for _ in range(MAX_ROUNDS):
         pose, terms, noise_px, covariance = _refit(problem, pose, terms, spot, star)
-        if not fixed and abs(pose.camera.k1) * corner_radius(pose.camera) ** 2 > MAX_BEND_SHARE:
+        if not fixed and bend_share(pose.camera) > MAX_BEND_SHARE:
             return None
         before = spot, star
         spot, star = _pair_off(problem, pose, field, noise_px, covariance)
@@ -72,6 +74,10 @@ def _grow(problem: Problem, proposal: Proposal, least_terms: int) -> Match | Non
             return None
         if np.array_equal(spot, before[0]) and np.array_equal(star, before[1]):
             break
+    # Large residuals in a patch are the lens model's own, and do not average out.
+    strained = not fixed and noise_px > STRAINED_TOLERANCES * problem.tolerance_px
+    if strained and len(spot) < WHOLE_SHARE * len(problem.xy_px):
+        covariance = covariance * len(spot)
     return Match(
         pose,
         terms,

@@ -53,13 +53,19 @@ double st_corner_radius(const st_camera *camera)
     return st_length(camera->width / camera->fx, camera->height / camera->fy) / 2;
 }
 
+double st_bend_share(const st_camera *camera)
+{
+    return fabs(camera->k1) * st_square(st_corner_radius(camera));
+}
+
 double st_lens_prior_sigma(const st_camera *camera, int32_t term)
 {
     /* One sigma, as the share by which each term moves a corner. */
     static const double SHARE[ST_WITH_ALL - ST_WITH_FOCAL] = {0.03, 0.01, 0.03, 0.005, 0.005};
     static const int32_t POWER[ST_WITH_ALL - ST_WITH_FOCAL] = {2, 4, 0, 1, 1};
-    const double radius = st_corner_radius(camera);
-    double sigma = SHARE[term - ST_WITH_FOCAL];
+    const double radius = st_corner_radius(camera), bend = st_bend_share(camera);
+    const double more[ST_WITH_ALL - ST_WITH_FOCAL] = {bend, 2 * bend * bend};
+    double sigma = st_max(SHARE[term - ST_WITH_FOCAL], more[term - ST_WITH_FOCAL]);
     for (int32_t n = 0; n < POWER[term - ST_WITH_FOCAL]; n++)
         sigma /= radius;
     return sigma;

@@ -8,7 +8,6 @@
 #define MOVED_TOLERANCES 2.0
 #define PATCH_STARS 6
 #define WHOLE_STARS 24
-#define WHOLE_SHARE 0.75
 #define PROMISING_RISK 0.01
 #define FREED_RISK_RATIO 0.01
 
@@ -83,7 +82,7 @@ static void try_all_terms(st_search *s, st_match *match)
 {
     st_match *freed = &s->rival;
     if (match->terms != ST_WITH_K1 || match->count < PATCH_STARS ||
-        match->count >= st_max(WHOLE_STARS, WHOLE_SHARE * s->spot_count) ||
+        match->count >= st_max(WHOLE_STARS, ST_WHOLE_SHARE * s->spot_count) ||
         !(match->false_match_probability < PROMISING_RISK))
         return;
     *freed = *match;

@@ -5,6 +5,7 @@
 #include "pose.h"
 
 #define ST_NO_STAR UINT32_MAX
+#define ST_WHOLE_SHARE 0.75
 #define ST_TOLERANCE_SIGMAS 4.5
 #define ST_PROBE_STARS_IN_FRAME 60
 #define ST_RANK_OFFSET 30

@@ -5,7 +5,7 @@
 #define SHAPE_DRIFT 0.009
 #define MAX_ZOOMS 256
 #define MIN_SIDE_TOLERANCES 25
-#define WORK_LIMIT 280000
+#define WORK_LIMIT 300000
 #define FIXED_CAMERA_WORK_LIMIT 20000
 
 /* As in core/shape.py */
@@ -22,8 +22,8 @@ typedef struct {
 } sweep;
 
 static const sweep SWEEPS[] = {
-    {9, 0, {10, 4}},    {8, 0.04, {10, 4}},  {8, 0.08, {10, 4}},
-    {8, 0.12, {10, 4}}, {8, -0.04, {10, 4}}, {40, 0, {16, 10}},
+    {9, 0, {10, 4}},     {8, 0.04, {10, 4}}, {8, 0.08, {10, 4}}, {8, 0.12, {10, 4}},
+    {8, -0.04, {10, 4}}, {8, 0.17, {10, 4}}, {8, 0.23, {10, 4}}, {40, 0, {16, 10}},
 };
 
 typedef struct {

@@ -15,6 +15,7 @@
 #define MAX_BEND_SHARE 0.35
 #define BLEND_SHARE 0.004
 #define SPREAD_SIGMAS 3.0
+#define STRAINED_TOLERANCES 0.5
 #define MAX_POINTING_SHARE 0.01
 #define MAX_ROLL_RAD (ST_PI / 180)
 #define FAR_PX 1e9f
@@ -256,7 +257,7 @@ int st_verify(st_search *s, const st_problem *problem, st_match *match, int32_t 
     for (int32_t done = 0, changed = 1; changed && done < MAX_ROUNDS; done++) {
         if (!refit(s, match, &p) || !refit(s, match, &p))
             return 0;
-        if (!fixed && fabs(camera->k1) * st_square(st_corner_radius(camera)) > MAX_BEND_SHARE)
+        if (!fixed && st_bend_share(camera) > MAX_BEND_SHARE)
             return 0;
         changed = pair_off(s, match, &p);
         if (match->count < (fixed ? 3 : 4))
@@ -265,8 +266,12 @@ int st_verify(st_search *s, const st_problem *problem, st_match *match, int32_t 
     }
     const double field_rad = 2 * atan(camera->width / 2.0 / camera->fx);
     const double pointing_rad = sqrt(p.covariance.at[0][0] + p.covariance.at[1][1]);
-    match->well_spread = SPREAD_SIGMAS * pointing_rad <= MAX_POINTING_SHARE * field_rad &&
-                         SPREAD_SIGMAS * sqrt(p.covariance.at[2][2]) <= MAX_ROLL_RAD;
+    /* Large residuals in a patch are the lens model's own, and do not average out. */
+    const int strained = !fixed && p.noise_px > STRAINED_TOLERANCES * s->tolerance_px &&
+                         match->count < ST_WHOLE_SHARE * s->spot_count;
+    const double sigmas = SPREAD_SIGMAS * (strained ? sqrt(match->count) : 1);
+    match->well_spread = sigmas * pointing_rad <= MAX_POINTING_SHARE * field_rad &&
+                         sigmas * sqrt(p.covariance.at[2][2]) <= MAX_ROLL_RAD;
     find_blends(s, match);
     match->false_match_probability = st_false_match_probability(s, problem, match);
     return 1;
