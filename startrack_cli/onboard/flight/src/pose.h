@@ -109,10 +109,7 @@ st_point st_to_ideal_plane(const st_camera *camera, double x_px, double y_px);
 st_vector st_unproject(const st_camera *camera, double x_px, double y_px);
 
 double st_corner_rad(const st_camera *camera);    /* from the boresight to the farthest corner */
-double st_corner_radius(const st_camera *camera);
-
-/* How far k1 moves a corner, over its distance from the centre. */
-double st_bend_share(const st_camera *camera); /* half the diagonal, at unit distance */
+double st_corner_radius(const st_camera *camera); /* half the diagonal, at unit distance */
 double st_bend_share(const st_camera *camera);    /* by which k1 moves a corner */
 double st_lens_prior_sigma(const st_camera *camera, int32_t term);
 

@@ -100,7 +100,8 @@ static int try_similar(st_search *s, const query *q, st_patience patience)
     for (int32_t bin = st_imax(q->size_low / SIZE_STEPS_PER_BIN - table->first_size_bin, 0);
          bin <= last_bin && bin < bins; bin++)
         for (int32_t line = low; line <= high; line++) {
-            const uint32_t *k = table->k + (size_t)(bin * cells + line) * (size_t)cells;
+            const uint32_t *k =
+                table->k + ((size_t)bin * (size_t)cells + (size_t)line) * (size_t)cells;
             const size_t stop = k[right + 1] <= table->count ? k[right + 1] : 0;
             for (size_t row = k[left]; row < stop; row++) {
                 const uint16_t *shape = table->shapes + 3 * row;
