@@ -84,13 +84,13 @@ def run_batch(
         return None if _has_pages(first) else begin(first)
 
     def open_source(source: Source) -> Generator[Job, None, None]:
-        if not (forks and _is_on_disk(source) and (done := forks(source))):
-            found = _jobs_of(source)
-            if _has_pages(first := next(found)):
-                return ordered_map(begin, itertools.chain([first], found), jobs)
-            found.close()
-            done = begin(first)
-        return (job for job in [done])
+        if forks and _is_on_disk(source) and (done := forks(source)):
+            return (job for job in [done])
+        found = _jobs_of(source)
+        if _has_pages(first := next(found)):
+            return ordered_map(begin, itertools.chain([first], found), jobs)
+        found.close()
+        return (job for job in [begin(first)])
 
     with ExitStack() as stack:
         forks = None
